@@ -1,0 +1,176 @@
+"""The terms in which keys are declared.
+
+Arithmetic on keys builds a formula instead of computing. One declaration therefore serves to
+compute a key, to check it, and to print what it was derived from.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from perbirth._model.gbd import Series
+
+
+class Term:
+    def __add__(self, other: Term) -> Operation:
+        return Operation(self, "+", other)
+
+    def __radd__(self, other: float) -> Operation:
+        return Operation(Constant(other), "+", self)
+
+    def __rsub__(self, other: float) -> Operation:
+        return Operation(Constant(other), "-", self)
+
+    def __mul__(self, other: Term) -> Operation:
+        return Operation(self, "*", other)
+
+    def __truediv__(self, other: Term) -> Operation:
+        return Operation(self, "/", other)
+
+    @property
+    def uses(self) -> tuple[Key, ...]:
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Term):
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Term):
+    left: Term
+    symbol: str
+    right: Term
+
+    @property
+    def uses(self) -> tuple[Key, ...]:
+        return tuple(dict.fromkeys(self.left.uses + self.right.uses))
+
+    def __str__(self) -> str:
+        def side(term: Term) -> str:
+            is_sum = isinstance(term, Operation) and term.symbol in "+-"
+            return f"({term})" if is_sum and self.symbol != "+" else str(term)
+
+        return f"{side(self.left)} {self.symbol} {side(self.right)}"
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedMean(Term):
+    """The mean of a key over its case types."""
+
+    key: Key
+    shares: Mapping[str, float]
+
+    @property
+    def uses(self) -> tuple[Key, ...]:
+        return (self.key,)
+
+    def __str__(self) -> str:
+        return f"share-weighted {self.key}"
+
+
+@dataclass(frozen=True)
+class Extracted:
+    """A sum of input series. An optional one is left out where the extracts lack it."""
+
+    series: tuple[Series, ...]
+    optional: bool = False
+
+    def __str__(self) -> str:
+        return " + ".join(series.short for series in self.series) + ", from the extracts"
+
+
+@dataclass(frozen=True)
+class Unclaimed:
+    """The sum of a measure over the subcauses that no selected cause claims."""
+
+    measure: int
+
+    def __str__(self) -> str:
+        return "the sum over the subcauses of c366 that no selected cause claims"
+
+
+class Normal(NamedTuple):
+    """A figure with its 95% interval, truncated to the values that it can take."""
+
+    mean: float
+    lower: float
+    upper: float
+    most: float = math.inf
+
+    def __str__(self) -> str:
+        return f"{self.mean:g} ({self.lower:g}, {self.upper:g})"
+
+
+@dataclass(frozen=True)
+class Published:
+    """Drawn from a published figure, or from one figure for each case type."""
+
+    figures: Normal | Mapping[str, Normal]
+
+    def __str__(self) -> str:
+        if isinstance(self.figures, Normal):
+            return f"truncated normal, {self.figures}"
+        return "truncated normal, " + "; ".join(f"{k} {v}" for k, v in self.figures.items())
+
+
+@dataclass(frozen=True)
+class Crosswalk:
+    """Drawn from the table of postpartum fractions."""
+
+    def __str__(self) -> str:
+        return "exp(Normal(mean, sd)), from the crosswalk table"
+
+
+class Unit(NamedTuple):
+    text: str
+    at_most_one: bool = False
+
+
+PER_WOMAN_YEAR = Unit("per woman-year")
+PER_LIVE_BIRTH = Unit("per live birth")
+YLDS_PER_CASE = Unit("YLDs per case")
+YEARS = Unit("years")
+PROBABILITY = Unit("probability", at_most_one=True)
+PROPORTION = Unit("proportion", at_most_one=True)
+
+Rule = Term | Extracted | Unclaimed | Published | Crosswalk
+
+
+@dataclass(frozen=True, eq=False)
+class Key(Term):
+    """A quantity that an artifact stores by year, age group and draw."""
+
+    name: str
+    meaning: str
+    unit: Unit
+    rule: Rule
+    symbol: str = ""
+
+    @property
+    def uses(self) -> tuple[Key, ...]:
+        return (self,)
+
+    @property
+    def formula(self) -> str:
+        can_exceed = isinstance(self.rule, Operation | Crosswalk)
+        return f"min(1, {self.rule})" if can_exceed and self.unit.at_most_one else str(self.rule)
+
+    @property
+    def case_types(self) -> tuple[str, ...]:
+        if isinstance(self.rule, Published) and not isinstance(self.rule.figures, Normal):
+            return tuple(self.rule.figures)
+        return ()
+
+    def __str__(self) -> str:
+        return self.symbol or self.name.rpartition(".")[2]
+
+
+ZERO, ONE = Constant(0), Constant(1)

@@ -1,0 +1,99 @@
+"""GBD's vocabulary: age groups, measures, and the series that a build reads."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+AGE_GROUP_IDS = tuple(range(7, 16))
+AGE_STARTS = tuple(float(start) for start in range(10, 55, 5))
+AGE_WIDTH = 5.0
+AGES = len(AGE_STARTS)
+ALL_AGES_ID = 22
+FEMALE, BOTH_SEXES = 2, 3
+NUMBER, RATE = 1, 3  # metric ids
+
+DEATHS, YLDS, INCIDENCE, PEOPLE, BIRTHS = 1, 3, 6, 44, 50  # measure ids
+_MEASURE_NAMES = {DEATHS: "deaths", YLDS: "YLDs", INCIDENCE: "incidence"}
+
+
+class Entity(NamedTuple):
+    """A GBD cause, sequela or covariate, under the names that public files give it."""
+
+    kind: str
+    id: int
+    names: tuple[str, ...]
+
+    @property
+    def code(self) -> str:
+        return f"covariate {self.id}" if self.kind == "covariate" else f"{self.kind[0]}{self.id}"
+
+
+def cause(id: int, *names: str) -> Entity:
+    return Entity("cause", id, names)
+
+
+def sequela(id: int, *names: str) -> Entity:
+    return Entity("sequela", id, names)
+
+
+class Series(NamedTuple):
+    """One input quantity. A covariate has no measure, and a head count has no entity."""
+
+    measure: int | None
+    entity: Entity | None
+
+    @property
+    def is_burden(self) -> bool:
+        return self.measure in _MEASURE_NAMES
+
+    def __str__(self) -> str:
+        if self.entity is None:
+            return "population" if self.measure == PEOPLE else "live births"
+        if self.measure is None:
+            return f"{self.entity.names[0]} ({self.entity.code})"
+        return f"{_MEASURE_NAMES[self.measure]} of {self.entity.code} ({self.entity.names[0]})"
+
+    @property
+    def short(self) -> str:
+        if self.entity is None or self.measure is None:
+            return self.entity.names[0] if self.entity else str(self)
+        symbol = {DEATHS: "csmr", YLDS: "yld", INCIDENCE: "inc"}[self.measure]
+        return f"{symbol}({self.entity.code})"
+
+
+POPULATION = Series(PEOPLE, None)
+LIVE_BIRTHS = Series(BIRTHS, None)
+ASFR = Series(None, Entity("covariate", 13, ("ASFR",)))
+SBR = Series(None, Entity("covariate", 2267, ("SBR",)))
+
+
+def age_label(age_start: float) -> str:
+    return f"{age_start:.0f}-{age_start + AGE_WIDTH - 1:.0f}"
+
+
+def age_group(labels: Mapping[str, Any]) -> str | None:
+    """The label of a row whose index is one of the nine age groups."""
+    start = labels.get("age_start", 0)
+    is_group = start in AGE_STARTS and labels.get("age_end") == start + AGE_WIDTH
+    return age_label(start) if is_group else None
+
+
+def age_labels(age_starts: Iterable[float]) -> str:
+    """Age groups with neighbours joined: ``10-19, 50-54``."""
+    runs: list[list[float]] = []
+    for start in sorted(set(age_starts)):
+        if runs and start == runs[-1][1]:
+            runs[-1][1] = start + AGE_WIDTH
+        else:
+            runs.append([start, start + AGE_WIDTH])
+    return ", ".join(f"{start:.0f}-{end - 1:.0f}" for start, end in runs)
+
+
+def describe(series: Iterable[Series]) -> list[str]:
+    """Series in few words, one entry per measure: ``deaths of c367, c368``."""
+    every = sorted(set(series), key=lambda one: one.entity or ())
+    entries = [str(one) for one in every if not one.is_burden]
+    for measure, name in _MEASURE_NAMES.items():
+        codes = [one.entity.code for one in every if one.measure == measure and one.entity]
+        if codes:
+            entries.append(f"{name} of {', '.join(codes)}")
+    return entries

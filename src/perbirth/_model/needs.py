@@ -1,0 +1,84 @@
+"""Which keys and input series a selection of causes calls for."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from perbirth._model import gbd
+from perbirth._model.causes import (
+    CAUSES,
+    COMMON_KEYS,
+    DEATHS_ONLY,
+    OTHER_DIRECT_CORE,
+    OTHER_DIRECT_PARTS,
+    OTHER_DIRECT_WHOLE,
+    RESIDUAL,
+    Cause,
+)
+from perbirth._model.formulas import Extracted, Key, Unclaimed
+from perbirth._model.gbd import Series
+
+Has = Callable[[Series], bool]
+
+
+def select(names: Iterable[str]) -> tuple[Cause, ...]:
+    """The named causes, in the order of the graph."""
+    wanted = set(names)
+    return tuple(cause for name, cause in CAUSES.items() if name in wanted)
+
+
+def keys_of(causes: Iterable[Cause]) -> list[Key]:
+    return [*COMMON_KEYS, *(key for cause in causes for key in cause.keys)]
+
+
+def _unclaimed(measure: int, causes: Sequence[Cause], has: Has) -> tuple[Series, ...]:
+    entities = [e for cause in CAUSES.values() if cause not in causes for e in cause.claims]
+    if measure == gbd.DEATHS:
+        entities += DEATHS_ONLY
+    if has(Series(measure, OTHER_DIRECT_WHOLE)):
+        entities.append(OTHER_DIRECT_WHOLE)
+    else:
+        entities.append(OTHER_DIRECT_CORE)
+        entities += [part for part in OTHER_DIRECT_PARTS if has(Series(measure, part))]
+    return tuple(Series(measure, entity) for entity in entities)
+
+
+def summands(causes: Sequence[Cause], has: Has) -> dict[Key, tuple[Series, ...]]:
+    """For each key that is read from the extracts, the series that add up to it."""
+    found = {}
+    for key in keys_of(causes):
+        if isinstance(key.rule, Unclaimed):
+            found[key] = _unclaimed(key.rule.measure, causes, has)
+        elif isinstance(key.rule, Extracted) and (
+            not key.rule.optional or all(map(has, key.rule.series))
+        ):
+            found[key] = key.rule.series
+    return found
+
+
+def needed(causes: Sequence[Cause], has: Has) -> list[Series]:
+    """The series that a build uses, given which of the optional ones are there."""
+    parts = (series for group in summands(causes, has).values() for series in group)
+    return list(dict.fromkeys([gbd.POPULATION, *parts]))
+
+
+def usable(causes: Sequence[Cause]) -> list[Series]:
+    """Every series that a build could use, in either form of "other direct"."""
+    whole = needed(causes, lambda series: True)
+    in_parts = needed(causes, lambda series: series.entity != OTHER_DIRECT_WHOLE)
+    return list(dict.fromkeys(whole + in_parts))
+
+
+def gaps(has: Has, whole: Has) -> dict[str, list[Series]]:
+    """What each cause lacks. The residual takes in the other causes that cannot be built."""
+
+    def lacking(causes: Sequence[Cause]) -> list[Series]:
+        return [series for series in needed(causes, has) if not whole(series)]
+
+    found = {name: lacking([cause]) for name, cause in CAUSES.items()}
+    common = set(lacking([]))
+    fit = [CAUSES[name] for name, lack in found.items() if common.issuperset(lack)]
+    found[RESIDUAL.name] = lacking([*fit, RESIDUAL])
+    return found
+
+
+KEYS = {key.name: key for key in keys_of(CAUSES.values())}
+SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)

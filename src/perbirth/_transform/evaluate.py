@@ -1,0 +1,75 @@
+"""Working out a declared formula on arrays."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from perbirth._estimates import Floats
+from perbirth._model.formulas import (
+    Constant,
+    Crosswalk,
+    Key,
+    Normal,
+    Operation,
+    Published,
+    Term,
+    WeightedMean,
+)
+from perbirth._model.gbd import AGE_WIDTH
+from perbirth._model.reference import Table
+from perbirth._transform.sampling import Sampler
+
+Arrays = Mapping[str, Floats]
+_OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply}
+
+
+def evaluate(term: Term, arrays: Arrays) -> Floats:
+    """The value of a formula, unclipped: 0 / 0 is 0, and x / 0 is infinite."""
+    if isinstance(term, Key):
+        return arrays[term.name]
+    if isinstance(term, Constant):
+        return np.array(float(term.value))
+    if isinstance(term, WeightedMean):
+        by_type = np.moveaxis(arrays[term.key.name], 2, 0)
+        weighted = [share * part for share, part in zip(term.shares.values(), by_type, strict=True)]
+        total: Floats = np.add.reduce(weighted)
+        return total
+    assert isinstance(term, Operation)
+    left, right = evaluate(term.left, arrays), evaluate(term.right, arrays)
+    with np.errstate(all="ignore"):
+        if term.symbol == "/":
+            return np.where(left == 0, 0.0, left / right)
+        result: Floats = _OPERATIONS[term.symbol](left, right)
+        return result
+
+
+def unclipped(key: Key, arrays: Arrays, sampler: Sampler, crosswalk: Table) -> Floats:
+    """A key that comes from other keys or from the seed. It broadcasts to the key's shape."""
+    rule = key.rule
+    if isinstance(rule, Crosswalk):
+        return sampler.crosswalk(key.name, crosswalk)
+    if isinstance(rule, Published):
+        if isinstance(rule.figures, Normal):
+            return sampler.truncated_normal(key.name, rule.figures)
+        return np.stack(
+            [sampler.truncated_normal(f"{key.name}.{k}", v) for k, v in rule.figures.items()]
+        )
+    assert isinstance(rule, Term)
+    return evaluate(rule, arrays)
+
+
+def repaired(key: Key, raw: Floats) -> Floats:
+    """What is stored: a probability is at most 1, and YLDs with no cases are 0."""
+    return np.minimum(raw, 1.0) if key.unit.at_most_one else np.where(np.isinf(raw), 0.0, raw)
+
+
+def life_expectancy(table: Table) -> tuple[Floats, Floats]:
+    """The edges of the artifact's life table, and the years left at the start of each row."""
+    edges = np.append(np.arange(951) / 10, 125.0)
+    ages, years_left = np.array(table).T
+    return edges, np.interp(edges[:-1], ages, years_left)
+
+
+def within_age_group(starts: Floats, years_left: Floats, age_start: float) -> Floats:
+    """The life table's equally wide rows that make up one age group."""
+    return years_left[(starts >= age_start) & (starts < age_start + AGE_WIDTH)]

@@ -1,0 +1,80 @@
+"""One location's input series as draws: given, sampled, or worked out from an assumption."""
+
+import numpy as np
+
+from perbirth._estimates import Estimate, Floats, Inputs, Note
+from perbirth._model import gbd
+from perbirth._model.causes import C367, OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
+from perbirth._model.gbd import INCIDENCE, YLDS, Series
+from perbirth._text import fold
+from perbirth._transform import sampling
+from perbirth._transform.sampling import Sampler
+
+
+class Rates:
+    """Gives each series as (year, age, draw), and notes what had to be assumed on the way."""
+
+    def __init__(self, inputs: Inputs, sampler: Sampler, assumed: dict[Series, float]) -> None:
+        self.notes = list(inputs.notes)
+        self._inputs = inputs
+        self._sampler = sampler
+        self._assumed = assumed
+        self._arrays: dict[Series, Floats] = {}
+        self._drawn: dict[Series, Floats] = {}
+
+    def __getitem__(self, series: Series) -> Floats:
+        if series not in self._arrays:
+            self._arrays[series] = np.stack([self._in(series, y) for y in self._inputs.years])
+        return self._arrays[series]
+
+    def _estimate(self, series: Series, year: int) -> Estimate | None:
+        return self._inputs.estimates.get(series, {}).get(year)
+
+    def _in(self, series: Series, year: int) -> Floats:
+        estimate = self._estimate(series, year)
+        if estimate is None:
+            return self._from_assumption(series, year)
+        if not estimate.is_summary:
+            return estimate.values
+        if series in (gbd.POPULATION, gbd.SBR):
+            return estimate.values[:, :1]
+        scores = self._scores(series)
+        cases = Series(INCIDENCE, series.entity)
+        of_cases = self._estimate(cases, year)
+        if series.measure == YLDS and of_cases and of_cases.is_summary:
+            correlation = sampling.yld_correlation(of_cases.values, estimate.values)
+            scores = sampling.blend(self._scores(cases), scores, correlation)
+        if (too_wide := sampling.sigmas(estimate.values)[:, 0] >= sampling.Z95).any():
+            ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[too_wide])
+            message = (
+                f"a lognormal stands in poorly for the very wide interval of {series} at {ages}"
+            )
+            self.notes.append(Note(series, year, message))
+        return sampling.lognormal(estimate.values, scores)
+
+    def _scores(self, series: Series) -> Floats:
+        # A file with names alone cannot tell c379 from c1160, and must give the same draws.
+        if series.entity == OTHER_DIRECT_WHOLE:
+            series = Series(series.measure, OTHER_DIRECT_CORE)
+        if series not in self._drawn:
+            location = self._inputs.location
+            place = f"name {fold(location.name)}" if location.id is None else f"id {location.id}"
+            self._drawn[series] = self._sampler.scores(series.short, place)
+        return self._drawn[series]
+
+    def _from_assumption(self, series: Series, year: int) -> Floats:
+        value = self._assumed[series]
+        if series == gbd.SBR:
+            self.notes.append(Note(series, year, f"a stillbirth ratio of {value:g} is assumed"))
+            return np.array([[value]])
+        assert series.entity in (S180, S181)
+        if series.measure == INCIDENCE:
+            base = Series(INCIDENCE, C367)
+            how = "severe_fraction"
+        else:
+            base = Series(INCIDENCE, series.entity)
+            how = "hemorrhage_ylds_per_case"
+        message = f"{series.short} is assumed to be {value:g} x {base.short}, by the setting {how}"
+        self.notes.append(Note(series, year, message))
+        rate: Floats = value * self[base][self._inputs.years.index(year)]
+        return rate
