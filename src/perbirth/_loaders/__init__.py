@@ -1,0 +1,1 @@
+"""From files, frames or IHME's databases to series in one unit. Nothing here knows a formula."""

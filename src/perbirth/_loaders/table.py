@@ -1,0 +1,118 @@
+"""A table of any file form: a header, and its rows in chunks."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from perbirth._errors import InputError
+from perbirth._estimates import Floats, Ints
+from perbirth._loaders.layouts import Header, recognize
+from perbirth._loaders.numbers import Notation, readings
+
+TITLE_ROWS = 100  # how far down a header is looked for
+Tag = TypeVar("Tag")
+Flaws = dict[tuple[int, int], str]
+
+
+class Labels(NamedTuple):
+    """A column with few distinct texts: row i holds ``texts[codes[i]]``."""
+
+    codes: Ints
+    texts: list[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[object]) -> "Labels":
+        seen: dict[str, int] = {}
+        codes = [seen.setdefault(label(cell), len(seen)) for cell in cells]
+        return cls(np.array(codes, np.int64), list(seen))
+
+    def map(self, convert: Callable[[str], int]) -> Ints:
+        return np.array([convert(text) for text in self.texts], np.int64)[self.codes]
+
+    def at(self, row: int) -> str:
+        return self.texts[int(self.codes[row])]
+
+
+@dataclass
+class Chunk:
+    labels: dict[str, Labels]
+    values: Floats  # (row, column); NaN where empty, infinite where flawed
+    flaws: Flaws = field(default_factory=dict)  # by row and column: why a cell is no number
+    first_row: int = 1  # as a spreadsheet would number it
+
+
+@dataclass
+class Table:
+    where: str  # the file, and the member or sheet in it
+    header: Header
+    # Takes how many of the header's value columns to read, and how many threads it may use.
+    chunks: Callable[[int, int], Iterator[Chunk]]
+    remarks: list[str] = field(default_factory=list)
+
+
+def label(cell: object) -> str:
+    return "" if cell is None else str(cell).strip().strip('"').strip()
+
+
+def parse_cells(rows: Sequence[Sequence[object]], width: int, notation: Notation) -> Chunk:
+    """The forgiving and slow way to numbers, which keeps the reason for each cell that fails."""
+    chunk = Chunk({}, np.empty((len(rows), width)))
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            try:
+                chunk.values[row, column] = notation.parse(cell)
+            except ValueError as error:
+                chunk.values[row, column] = np.inf
+                chunk.flaws[row, column] = str(error)
+    return chunk
+
+
+def chunk_of(
+    rows: Sequence[Sequence[object]], header: Header, width: int, notation: Notation
+) -> Chunk:
+    columns = header.values[:width]
+    chunk = parse_cells([[row[index] for index in columns] for row in rows], len(columns), notation)
+    chunk.labels = {
+        role: Labels.of(row[index] for row in rows) for role, index in header.labels.items()
+    }
+    return chunk
+
+
+def count_numbers(cells: Sequence[object], enough: int = 2) -> int:
+    count = 0
+    for cell in cells:
+        count += bool(readings(label(cell)))
+        if count == enough:
+            break
+    return count
+
+
+def find_header(
+    candidates: Iterable[tuple[Tag, Sequence[object], Callable[[], Sequence[Sequence[object]]]]],
+    where: str,
+) -> tuple[Tag, Header] | None:
+    """The first candidate (a tag, a row, a way to the rows below) that heads a table of data.
+
+    The rows below must hold numbers, or a README that lists our columns would pass for an extract.
+    """
+    refusal = None
+    for tag, cells, below in candidates:
+        if sum(not label(cell)[:1].isdigit() and bool(label(cell)) for cell in cells[:50]) < 2:
+            continue
+        try:
+            header, error = recognize([label(cell) for cell in cells], where), None
+        except InputError as raised:
+            header, error = None, raised
+        if header is None and error is None:
+            continue
+        filled = [row for row in below() if any(label(cell) for cell in row)]
+        has_data = any(2 * len(row) > len(cells) and count_numbers(row, 1) for row in filled)
+        if header and (has_data or not filled):
+            return tag, header
+        if has_data:
+            refusal = refusal or error
+    if refusal:
+        raise refusal
+    return None
