@@ -1,0 +1,92 @@
+"""Putting a file in place whole, and clearing what an interrupted run left behind."""
+
+import errno
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from perbirth._errors import ArtifactError
+
+_TEMPORARY = re.compile(r"\..*\.[0-9a-f]{12}\.perbirth-tmp", re.DOTALL)
+_ATTEMPTS = 5
+
+
+class _Vanished(ArtifactError):
+    """Another build may take a temporary file for a leftover while it is not locked."""
+
+
+def try_lock(file: IO[bytes], exclusive: bool) -> bool:
+    """False only if another process holds a lock. The system lifts a dead process's locks."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:  # some cluster file systems have no locks
+            pass
+    return True
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ArtifactError(
+            f"{folder}: cannot be used as a folder ({error.strerror}). Choose another."
+        ) from error
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[IO[bytes]]:
+    """A file to write. The target is at all times its old self or all that was written."""
+    temporary = target.with_name(f".{target.name}.{secrets.token_hex(6)}.perbirth-tmp")
+    try:
+        with temporary.open("xb") as file:
+            try_lock(file, exclusive=True)
+            yield file
+            file.flush()
+            # A network file system may report a full disk no sooner than here.
+            os.fsync(file.fileno())
+        # Closed first: HDF5 would take our lock for a writer's, and turn a reader away.
+        temporary.replace(target)
+    except OSError as error:
+        remedy = "Check that the folder exists and may be written to"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Free some space"
+        kind = _Vanished if error.errno in (errno.ENOENT, errno.ESTALE) else ArtifactError
+        raise kind(
+            f"{target}: cannot be written ({error.strerror}). Any earlier file is unchanged. "
+            f"{remedy}, and run again."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_atomically(target: Path, content: bytes | bytearray) -> None:
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        try:
+            with replacing(target) as file:
+                file.write(content)
+            return
+        except _Vanished:
+            if not attempts_left:
+                raise
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Removes the temporary files that no living process is writing."""
+    for path in folder.glob(".*.perbirth-tmp"):
+        if _TEMPORARY.fullmatch(path.name):
+            with suppress(OSError):
+                with path.open("rb") as file:
+                    abandoned = try_lock(file, exclusive=False)
+                if abandoned:
+                    path.unlink()
