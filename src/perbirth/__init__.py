@@ -1,0 +1,48 @@
+"""Per-birth parameters of maternal disorders, from GBD extracts to Vivarium artifacts.
+
+The names in ``__all__`` are the whole public interface. Importing it loads nothing heavy.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING
+
+from perbirth._api import build, derive, read, validate
+from perbirth._errors import ArtifactError, BuildError, InputError, PerbirthError
+from perbirth._version import __version__
+
+__all__ = [
+    "Artifact",
+    "ArtifactError",
+    "BuildError",
+    "Finding",
+    "InputError",
+    "Outcome",
+    "PerbirthError",
+    "Validation",
+    "__version__",
+    "build",
+    "derive",
+    "read",
+    "validate",
+]
+
+logging.getLogger("perbirth").addHandler(logging.NullHandler())
+
+if TYPE_CHECKING:
+    from perbirth._artifact import Artifact
+    from perbirth._batch.task import Outcome
+    from perbirth._findings import Finding
+    from perbirth._validation.results import Validation
+else:
+    _HOMES = {
+        "Artifact": "_artifact",
+        "Finding": "_findings",
+        "Outcome": "_batch.task",
+        "Validation": "_validation.results",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'perbirth' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"perbirth.{_HOMES[name]}"), name)

@@ -1,0 +1,187 @@
+"""The functions that ``perbirth`` exports. Each loads what it needs when it is called."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
+
+from perbirth._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from perbirth._artifact import Artifact
+    from perbirth._batch.task import Outcome
+    from perbirth._settings import Settings
+    from perbirth._validation.results import Validation
+
+StrPath: TypeAlias = "str | os.PathLike[str]"
+Extracts: TypeAlias = "StrPath | pd.DataFrame | Iterable[StrPath | pd.DataFrame]"
+Config: TypeAlias = "StrPath | Mapping[str, Any]"
+Years: TypeAlias = "int | str | Iterable[int]"
+
+DEFAULT_SIMULANTS = 2_000_000
+FALSE_ALARM_RATE = 0.001
+
+
+def _path(value: object, argument: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{argument}: expected a path, but got {type(value).__name__}.")
+    return Path(value)
+
+
+def _is_frame(value: object) -> TypeGuard[pd.DataFrame]:
+    # A build from files does not load pandas, and nobody can pass a frame without having done so.
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame)
+
+
+def _settings(
+    config: Config | None, extracts: Extracts | None, overrides: Extracts | None, **flags: object
+) -> tuple[Settings, list[tuple[pd.DataFrame, bool]]]:
+    """The settings, and the DataFrames among the inputs, each marked if it is an override."""
+    from perbirth._settings import load_settings
+
+    frames = []
+    for name, given in (("extracts", extracts), ("overrides", overrides)):
+        if given is not None:
+            is_many = (
+                isinstance(given, Iterable) and not isinstance(given, str) and not _is_frame(given)
+            )
+            items = list(cast("Iterable[object]", given)) if is_many else [given]
+            frames += [(item, name == "overrides") for item in items if _is_frame(item)]
+            flags[name] = [_path(item, name) for item in items if not _is_frame(item)]
+    if not isinstance(config, Mapping | None):
+        config = _path(config, "config")
+    return load_settings(config, **flags), frames
+
+
+def derive(
+    extracts: Extracts | None = None,
+    location: str | int | None = None,
+    *,
+    years: Years | None = None,
+    causes: str | Iterable[str] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    overrides: Extracts | None = None,
+    config: Config | None = None,
+) -> Artifact:
+    """Derive one location's keys in memory. No file is written.
+
+    ``extracts`` and ``overrides`` are files, folders or DataFrames. ``location`` is a name or an
+    id, and may be left out where the extracts hold just one. ``config`` is a settings file, or a
+    mapping with the same keys; the other arguments win over it.
+    """
+    from perbirth._batch.plan import Plan
+    from perbirth._batch.task import derive_artifact
+    from perbirth._loaders.extracts import Extracts
+    from perbirth._text import listing
+
+    settings, frames = _settings(
+        config,
+        extracts,
+        overrides,
+        locations=None if location is None else [location],
+        years=years,
+        causes=causes,
+        draws=draws,
+        seed=seed,
+    )
+    plan = Plan(settings, Extracts(settings, frames))
+    names = [place.location.name for place in plan.places]
+    if len(names) > 1:
+        raise InputError(f"derive takes one location. Pass one of {listing(names)} as `location`.")
+    try:
+        artifact = derive_artifact(next(plan.tasks()))
+    except InputError as error:
+        raise InputError("\n".join([f"{names[0]}: {error}", *plan.remarks])) from None
+    plan.warn_of_unused([one["name"] for one in artifact.provenance["inputs"]])
+    return artifact
+
+
+def build(
+    extracts: Extracts | None = None,
+    output_dir: StrPath | None = None,
+    *,
+    locations: str | int | Iterable[str | int] | None = None,
+    years: Years | None = None,
+    causes: str | Iterable[str] | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    overrides: Extracts | None = None,
+    config: Config | None = None,
+    strict: bool = False,
+    force: bool = False,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: Callable[[Outcome, int, int], None] | None = None,
+) -> list[Outcome]:
+    """Write one artifact for each location, as ``perbirth build`` does.
+
+    If any location fails, the others are finished first and ``BuildError`` is then raised, with
+    every outcome. ``jobs=None`` uses the cores when there is enough work. ``progress`` is called
+    with each outcome, how many are done, and how many there are.
+    """
+    from perbirth._batch.run import run_build
+
+    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+        raise InputError(f"jobs: expected a whole number from 1 up, or None, but it is {jobs!r}.")
+    settings, frames = _settings(
+        config,
+        extracts,
+        overrides,
+        output_dir=output_dir,
+        locations=locations,
+        years=years,
+        causes=causes,
+        draws=draws,
+        seed=seed,
+    )
+    return run_build(
+        settings,
+        frames,
+        strict=strict,
+        force=force,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def read(path: StrPath) -> Artifact:
+    """Read a stored artifact. No code from the file is run."""
+    from perbirth._reading import read_artifact
+
+    return read_artifact(_path(path, "path"))
+
+
+def validate(
+    artifact: Artifact | StrPath,
+    *,
+    simulants: int = DEFAULT_SIMULANTS,
+    seed: int = 0,
+    draw: int | None = None,
+    false_alarm_rate: float = FALSE_ALARM_RATE,
+) -> Validation:
+    """Check that an artifact gives GBD back, as ``perbirth validate`` does.
+
+    A failed check is a result and not an exception: look at ``passed``. The simulation runs at
+    ``draw`` (default: the first), and ``simulants=0`` leaves it out. ``false_alarm_rate`` bounds
+    the chance that it fails a right artifact; divide it among the artifacts of one run.
+    """
+    from perbirth._artifact import Artifact
+    from perbirth._reading import read_artifact
+    from perbirth._validation.run import run_validation
+
+    for name, value in (("simulants", simulants), ("seed", seed)):
+        if not hasattr(value, "__index__") or value < 0:
+            raise InputError(f"{name}: expected a whole number, zero or more, but it is {value!r}.")
+    if not isinstance(false_alarm_rate, float) or not 0 < false_alarm_rate < 1:
+        raise InputError(f"false_alarm_rate: expected between 0 and 1, not {false_alarm_rate!r}.")
+    if not isinstance(artifact, Artifact):
+        artifact = read_artifact(_path(artifact, "artifact"), added_too=False)
+    return run_validation(artifact, int(simulants), int(seed), draw, false_alarm_rate)

@@ -1,0 +1,64 @@
+"""Printing a comparison of artifacts."""
+
+import json
+import math
+
+from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._text import counted
+from perbirth._views.diff import Difference, Differences, Move
+
+
+def _brief(value: object) -> str:
+    text = f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def _row(move: Move) -> tuple[object, ...]:
+    size = "from 0" if move.a == 0 else "not finite"
+    if math.isfinite(move.relative_change):
+        size = f"{100 * move.relative_change:+.3g}%"
+    values = (None if value is None else _brief(value) for value in (move.a, move.b))
+    return (move.key, move.note or size, move.age, move.year, move.column, *values, move.cells)
+
+
+def _print_pair(pair: Difference) -> None:
+    say(
+        f"{pair.a} and {pair.b}: "
+        + ("the values are the same" if pair.same else "the values differ")
+    )
+    for note in pair.notes:
+        say(f"  {note}")
+    for word, keys in (("added", pair.added), ("removed", pair.removed)):
+        for key in keys:
+            say(f"  key {word}: {key}")
+    for name, change in pair.inputs.items():
+        say(f"  input {change}: {name}")
+    for name, (old, new) in pair.settings.items():
+        if name == "causes":
+            old, new = (
+                [one for one in old if one not in new],
+                [one for one in new if one not in old],
+            )
+        say(f"  setting {name}: {_brief(old)} -> {_brief(new)}")
+    if pair.moved:
+        headings = ("key", "largest change", "age", "year", "in", "A", "B", "cells moved")
+        print_table(headings, map(_row, pair.moved), ("largest change", "A", "B", "cells moved"))
+        say()
+
+
+def print_differences(differences: Differences, rtol: float, as_json: bool) -> None:
+    pairs = differences.pairs
+    if as_json:
+        artifacts = [{"same": pair.same, **vars(pair)} for pair in pairs]
+        only = {"only_in_a": differences.only_in_a, "only_in_b": differences.only_in_b}
+        print_json({"same": differences.same, "rtol": rtol, **only, "artifacts": artifacts})
+        return
+    for pair in pairs:
+        if len(pairs) == 1 or not pair.same or pair.notes or pair.inputs or pair.settings:
+            _print_pair(pair)
+    for side, names in (("A", differences.only_in_a), ("B", differences.only_in_b)):
+        for name in names:
+            say(f"only in {side}: {name}")
+    if len(pairs) != 1:
+        same = sum(pair.same for pair in pairs)
+        say(f"The values are the same in {same} of {counted(len(pairs), 'pair')}.")

@@ -1,0 +1,174 @@
+"""Putting the report's page together."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from perbirth._model import needs
+from perbirth._model.causes import CAUSES, RESIDUAL, Cause
+from perbirth._model.formulas import Constant, Key
+from perbirth._report import diagram, outliers, plots
+from perbirth._report.plots import COLORS, Curve
+from perbirth._report.summary import Summary, plotted_keys
+from perbirth._text import counted, figure, listing, spans
+from perbirth._validation.results import ALL_CAUSES
+from perbirth._version import __version__
+
+_TITLES = {
+    "incidence_risk": "Incidence risk (ir)",
+    "case_fatality_rate": "Case fatality (cfr)",
+    "ylds_per_case": "YLDs per case",
+    "severe_fraction": "Severe fraction",
+}
+
+
+def _title(cause: Cause, key: Key) -> str:
+    for name, title in _TITLES.items():
+        if str(key).startswith(name):
+            timing = [one.name for one in cause.branches if one.risk is key]
+            detail = str(key).removeprefix(name).lstrip("_") or "".join(timing)
+            return f"{title}, {detail}" if detail else title
+    return str(key)
+
+
+def _colored(summaries: Sequence[Summary]) -> list[tuple[str, Summary]]:
+    return [(COLORS[number % len(COLORS)], one) for number, one in enumerate(summaries)]
+
+
+def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str, Any]:
+    def numbers(step: str) -> list[float | None]:
+        values = [one.arrows.get((cause.name, step)) for one in summaries]
+        return [median(value for value in values if value is not None)] if many else values
+
+    panels, constants = [], []
+    for key in plotted_keys(cause):
+        title = _title(cause, key)
+        if isinstance(key.rule, Constant):
+            constants.append(f"{title} is {key.rule} at every age.")
+            continue
+        curves = [
+            Curve(color, one.curves[key.name], one.clipped.get(key.name, ()))
+            for color, one in _colored(summaries)
+            if key.name in one.curves
+        ]
+        description = f"{cause.title}: {title}, by age"
+        panels.append(
+            {
+                "title": title,
+                "formula": key.formula,
+                "clipped": any(curve.clipped for curve in curves),
+                "svg": plots.by_age(key.name, description, curves, key.unit.at_most_one, many),
+            }
+        )
+    return {
+        "cause": cause,
+        "diagram": diagram.diagram(cause, numbers),
+        "panels": panels,
+        "constants": constants,
+    }
+
+
+def _mortality(summaries: Sequence[Summary], many: bool) -> dict[str, Any] | None:
+    names = [name for name in CAUSES if any(name in one.mortality for one in summaries)]
+    if not names:
+        return None
+    titles = [CAUSES[name].title for name in names]
+    absent = np.full(3, np.nan)
+    curves = [
+        Curve(color, np.array([one.mortality.get(name, absent) for name in names]))
+        for color, one in _colored(summaries)
+    ]
+    rows = []
+    for name, title in zip([*names, ALL_CAUSES], [*titles, "Total"], strict=True):
+        values = [one.mortality.get(name) for one in summaries]
+        if many:
+            means = [value[0] for value in values if value is not None]
+            values = [np.array([median(means), min(means), max(means)])]
+        rows.append(
+            (
+                title,
+                [
+                    None if v is None else [f"{n:.3g}" if n < 1000 else figure(n) for n in v]
+                    for v in values
+                ],
+            )
+        )
+    return {
+        "svg": plots.by_cause("Deaths per 100,000 live births, by cause", titles, curves, many),
+        "rows": rows,
+        "partial": any(RESIDUAL.name not in one.mortality for one in summaries),
+    }
+
+
+def _sources(summaries: Sequence[Summary]) -> list[tuple[str, str, str, str]]:
+    users = defaultdict(list)
+    for one in summaries:
+        for source in one.provenance["inputs"]:
+            users[source["name"], source["role"], source["sha256"] or ""].append(one.label)
+    return [
+        (*source, "all" if len(labels) == len(summaries) else listing(labels, 3))
+        for source, labels in sorted(users.items())
+    ]
+
+
+def _facts(summaries: Sequence[Summary]) -> dict[str, str]:
+    """Each setting's values, over all the artifacts."""
+    found: dict[str, set[str]] = defaultdict(set)
+    for one in summaries:
+        record, settings = one.provenance, one.provenance["settings"]
+        found["Built by perbirth"].add(str(record["perbirth_version"]))
+        found["GBD release id"].add(str(record["release_id"] or "not recorded"))
+        found["Years in the artifacts"].add(spans(settings["years"]))
+        found["Seed"].add(str(settings["seed"]))
+        found["Correlation between ages"].add(str(settings["age_correlation"]))
+    return {name: listing(sorted(values)) for name, values in found.items()}
+
+
+def _tell_apart(summaries: Sequence[Summary]) -> None:
+    """Two artifacts of one place differ in their year or file, or else only in their order."""
+    for detail in (lambda one: one.year, lambda one: one.file, None):
+        counts = Counter(one.label for one in summaries)
+        twins = [one for one in summaries if counts[one.label] > 1]
+        if detail is None or len(set(map(detail, twins))) > 1:
+            for number, one in enumerate(twins, 1):
+                one.label += f" ({detail(one) if detail else number})"
+
+
+def render_page(summaries: Sequence[Summary]) -> str:
+    _tell_apart(summaries)
+    sound = [one for one in summaries if one.curves]
+    many = len(sound) > len(COLORS)
+    causes = needs.select(name for one in sound for name in one.provenance["settings"]["causes"])
+    urgency = {"fail": 0, "warning": 1, "pass": 2}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("perbirth._report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    labels = [one.label for one in summaries]
+    return environment.get_template("page.html").render(
+        subject=counted(len(labels), "location") if len(labels) > 3 else listing(labels),
+        years=spans(one.year for one in summaries),
+        draws=spans(one.draws for one in summaries),
+        version=__version__,
+        many=many,
+        checks=sorted(
+            summaries, key=lambda one: (urgency[one.validation.verdict], not one.warnings)
+        ),
+        verdicts=Counter(one.validation.verdict for one in summaries),
+        simulants=max(one.validation.simulants for one in summaries),
+        legend=[(COLORS[0], "Median")] if many else [(c, one.label) for c, one in _colored(sound)],
+        outliers=outliers.outlier_table(sound, causes) if many else None,
+        far=outliers.FAR,
+        width=diagram.WIDTH,
+        sections=[_section(cause, sound, many) for cause in causes],
+        mortality=_mortality(sound, many),
+        sources=_sources(summaries),
+        facts=_facts(summaries),
+    )

@@ -1,0 +1,123 @@
+"""The decision graph with an artifact's numbers on it, and its exact expectation."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from perbirth._estimates import Floats
+from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE, Cause, Exposed
+from perbirth._transform.evaluate import Arrays, evaluate
+
+# By cause and measure. Besides the measures of the table there are "exposed", and the cases of
+# each timing and severity.
+Measures = dict[tuple[str, str], Floats]
+
+
+class Leaf(NamedTuple):
+    measure: str  # the name under which its cases are counted apart
+    share: Floats
+    cfr: Floats
+    ylds: Floats
+
+
+class Decision(NamedTuple):
+    cause: str
+    exposed: Exposed
+    risk: Floats
+    leaves: list[Leaf]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """All arrays are (year, age, draw)."""
+
+    pregnancies: Floats  # per woman-year; births alone where no other outcome is modelled
+    birth: Floats  # the chance that a pregnancy ends in one
+    decisions: list[Decision]
+
+    @classmethod
+    def of(cls, causes: Sequence[Cause], arrays: Arrays) -> "Graph":
+        births = arrays[BIRTH_RATE.name]
+        pregnancies = arrays.get(PREGNANCY_RATE.name, births)
+        decisions = []
+        for cause in causes:
+            for branch in cause.branches:
+                leaves = [
+                    Leaf(
+                        " ".join(filter(None, (branch.name, one.name, "cases"))),
+                        *(
+                            np.broadcast_to(evaluate(term, arrays), births.shape)
+                            for term in (one.share, one.cfr, one.ylds_per_case)
+                        ),
+                    )
+                    for one in branch.severities
+                ]
+                decisions.append(
+                    Decision(cause.name, cause.exposed, arrays[branch.risk.name], leaves)
+                )
+        birth = np.divide(births, pregnancies, out=np.ones_like(births), where=pregnancies > births)
+        return cls(pregnancies, birth, decisions)
+
+
+def _lost_to_cap(decisions: Sequence[Decision]) -> dict[str, Floats]:
+    """By cause, the deaths per exposed woman that capping the summed cfr at 1 takes away.
+
+    Exact: it goes through every combination of cases that one woman can have.
+    """
+    lost: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
+    most = sum(np.maximum.reduce([leaf.cfr for leaf in one.leaves]) for one in decisions)
+    if not (at_risk := np.asarray(most) > 1).any():
+        return lost
+    states = []
+    for one in decisions:
+        fatal = [
+            ((one.risk * leaf.share)[at_risk], leaf.cfr[at_risk])
+            for leaf in one.leaves
+            if leaf.cfr.any()
+        ]
+        neither = np.ones(at_risk.sum()) - sum(chance for chance, _ in fatal)
+        states.append([(neither, np.zeros_like(neither)), *fatal])
+    for one in decisions:
+        lost[one.cause] = np.zeros(at_risk.shape)
+    for combination in product(*states):
+        chances, cfrs = zip(*combination, strict=True)
+        excess = np.prod(chances, axis=0) * (1 - 1 / np.maximum(1, np.sum(cfrs, axis=0)))
+        for one, cfr in zip(decisions, cfrs, strict=True):
+            lost[one.cause][at_risk] += excess * cfr
+    return lost
+
+
+def expectation(graph: Graph, years_left: Floats, capped: bool = True) -> Measures:
+    """What one pregnancy leads to on average. ``years_left`` is (age, 1)."""
+    zero = np.zeros_like(graph.birth)
+    found: Measures = defaultdict(lambda: zero)
+    for group in Exposed:
+        decisions = [one for one in graph.decisions if one.exposed is group]
+        dead = sum((value for (_, measure), value in found.items() if measure == "deaths"), zero)
+        exposed = {Exposed.BIRTHS: graph.birth, Exposed.LOSSES: 1 - graph.birth}.get(
+            group, 1 - dead
+        )
+        for one in decisions:
+            found[one.cause, "exposed"] = exposed
+            for leaf in one.leaves:
+                cases = exposed * one.risk * leaf.share
+                # Survivors' causes come after the one mortality step.
+                deaths = cases * leaf.cfr * (group is not Exposed.SURVIVORS)
+                parts = {
+                    leaf.measure: cases,
+                    "cases": cases,
+                    "deaths": deaths,
+                    "ylds": cases * leaf.ylds,
+                }
+                for measure, value in parts.items():
+                    found[one.cause, measure] = found[one.cause, measure] + value
+        if capped and group is not Exposed.SURVIVORS:
+            for cause, lost in _lost_to_cap(decisions).items():
+                found[cause, "deaths"] = found[cause, "deaths"] - exposed * lost
+    for one in graph.decisions:
+        found[one.cause, "ylls"] = found[one.cause, "deaths"] * years_left
+    return dict(found)

@@ -1,0 +1,1 @@
+"""Ways to look at extracts and artifacts. They return data or text, and print nothing."""

@@ -1,0 +1,104 @@
+"""An artifact at a glance, and one key in detail."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from perbirth._artifact import Artifact
+from perbirth._errors import InputError
+from perbirth._estimates import Floats
+from perbirth._frames import Frame
+from perbirth._model import needs, structure
+from perbirth._model.causes import CAUSES
+from perbirth._model.formulas import Term, Unclaimed
+from perbirth._text import spans, suggestion
+
+_DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
+
+
+@dataclass(frozen=True)
+class KeyView:
+    key: str
+    meaning: str
+    unit: str
+    formula: str | None = None
+    derived_from: list[str] = field(default_factory=list)
+
+
+def describe_key(artifact: Artifact, name: str) -> KeyView:
+    aliases = artifact._record["settings"]["aliases"]
+    if name in aliases and aliases[name] not in aliases:
+        original = describe_key(artifact, aliases[name])
+        return KeyView(
+            name, f"{original.meaning} (an alias)", original.unit, original.key, [original.key]
+        )
+    if name in structure.STRUCTURE_KEYS:
+        return KeyView(name, *structure.STRUCTURE_KEYS[name])
+    if name in artifact._record["checksums"] and name in _DOCUMENTS:
+        return KeyView(name, "share of the cases of each severity", "proportion")
+    if name in artifact._record["checksums"] and (key := needs.KEYS.get(name)):
+        uses = [one.name for one in key.rule.uses] if isinstance(key.rule, Term) else []
+        formula = key.formula
+        if isinstance(key.rule, Unclaimed):
+            parts = needs.summands(needs.select(artifact.causes), lambda series: False)[key]
+            formula = " + ".join(series.short for series in parts[:-1]) + (
+                " + " if len(parts) > 1 else ""
+            )
+            formula += '"other direct" (c1160, or c379 with any c1118 and c1119), from the extracts'
+        return KeyView(name, key.meaning, key.unit.text, formula, uses)
+    return KeyView(name, "not written by perbirth", "")
+
+
+def find_key(artifact: Artifact, part: str) -> str:
+    """The key that a part of its name singles out. Pieces between dots may be apart."""
+
+    def holds_pieces(key: str) -> bool:
+        position = 0
+        for piece in part.lower().split("."):
+            if (position := key.lower().find(piece, position)) < 0:
+                return False
+            position += len(piece)
+        return True
+
+    if part in artifact:
+        return part
+    found = [key for key in artifact if part.lower() in key.lower()] or list(
+        filter(holds_pieces, artifact)
+    )
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(
+            "\n  ".join([f"'{part}' fits {len(found)} keys. Name one of them:", *found])
+        )
+    words = {word for key in artifact for word in (key, *key.split("."))}
+    hint = suggestion(part, words) or " Leave out KEY to list the keys."
+    raise InputError(f"{artifact.path}: has no key like '{part}'.{hint}")
+
+
+def interval(values: Floats) -> Floats:
+    """The mean, 2.5th and 97.5th percentile over the last axis, which they replace."""
+    lower, upper = np.percentile(values, [2.5, 97.5], axis=-1)
+    # The mean of equal numbers can fall a last digit outside them.
+    mean = np.clip(values.mean(axis=-1), values.min(axis=-1), values.max(axis=-1))
+    return np.stack([mean, lower, upper], axis=-1)
+
+
+def key_rows(artifact: Artifact, name: str, draw: int | None) -> list[dict[str, Any]] | None:
+    """A frame's rows, with its draws summed up or one picked. ``None`` for a JSON document."""
+    frame = artifact._value(name)
+    if not isinstance(frame, Frame):
+        return None
+    columns, values = frame.axes.columns, frame.values
+    draws = frame.axes.draws or artifact.draws
+    if draw is not None and draw not in draws:
+        raise InputError(f"{artifact.path}: has no draw {draw}. Choose from {spans(draws)}.")
+    if frame.axes.draws and draw is None:
+        columns, values = ("mean", "lower", "upper"), interval(values)
+    elif frame.axes.draws and draw is not None:
+        columns, values = (f"draw_{draw}",), values[:, [draws.index(draw)]]
+    return [
+        dict(zip((*frame.axes.levels, *columns), (*labels, *numbers), strict=True))
+        for labels, numbers in zip(frame.axes.rows, values.tolist(), strict=True)
+    ]
