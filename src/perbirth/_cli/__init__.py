@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that ``--help`` loads nothing heavy.
 """
 
+import gc
 import logging
 import os
 import sys
@@ -63,6 +64,8 @@ class _Group(click.Group):
         log.setLevel(logging.WARNING)
         # No step multiplies matrices, and starting BLAS's threads slows the import of NumPy.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Little here forms cycles, and the default rate of collection costs a tenth of a short run.
+        gc.set_threshold(100_000)
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")
         try:

@@ -29,14 +29,10 @@ def _print_file(file: FileSummary) -> None:
 def _verdict(one: Readiness) -> str:
     every = len(one.buildable) == len(CAUSES)
     lines = [f"can build: {'all causes' if every else ', '.join(one.buildable) or 'nothing'}"]
-    missing = {
-        name: [entry.replace(f", {one.year}", "", 1) for entry in gap]
-        for name, gap in one.missing.items()
-    }
-    gaps = [missing.get(name, []) for name in CAUSES]
+    gaps = [one.missing.get(name, []) for name in CAUSES]
     if common := [entry for entry in gaps[0] if all(entry in gap for gap in gaps)]:
         lines.append(f"every cause lacks: {'; '.join(common)}")
-    for name, gap in missing.items():
+    for name, gap in one.missing.items():
         if own := [entry for entry in gap if entry not in common]:
             lines.append(f"{name} lacks: {'; '.join(own)}")
     by_reason = defaultdict(list)

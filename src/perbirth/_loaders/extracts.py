@@ -237,6 +237,8 @@ class Extracts:
                 source.releases.update(filter(None, map(whole_number, release.texts)))
             if "sex" in chunk.labels:
                 sexes.update(text for text in chunk.labels["sex"].texts if text)
+        if "risk" in header.labels and not contents.kinds:
+            table.remarks.append("is by risk factor, and a build needs the causes' totals.")
         if sexes and not any(map(labels.is_english, sexes)):
             table.remarks.append("has no ids, and names not in English. Download it with ids.")
         if (

@@ -13,6 +13,11 @@ from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, 
 from perbirth._model.gbd import Series
 from perbirth._text import listing, spans
 
+_ALTERNATIVES = {
+    gbd.ASFR.entity: " or live births",
+    OTHER_DIRECT_CORE: f" or {OTHER_DIRECT_WHOLE.code}",
+}
+
 
 class Coverage:
     """Which series one location has in some years."""
@@ -31,16 +36,18 @@ class Coverage:
 
     def describe(self, series: Series) -> list[str]:
         """One entry for each way in which the series falls short, with its years."""
-        name = str(series)
-        if series == gbd.ASFR:
-            name += " or live births"
-        elif series.entity == OTHER_DIRECT_CORE:
-            name += f" or {OTHER_DIRECT_WHOLE.code}"
+        name = str(series) + _ALTERNATIVES.get(series.entity, "")
         years_by_gap = defaultdict(list)
         for year in self._years:
             if ages := self._cells.lacking(series, year):
                 years_by_gap[self._partly(series, year, ages)].append(year)
         return [f"{name}, {spans(years)}{gap}" for gap, years in years_by_gap.items()]
+
+    def in_brief(self, lacking: Sequence[Series]) -> list[str]:
+        """With the series that are wholly absent joined by measure."""
+        absent = [series for series in lacking if not self.has(series)]
+        partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
+        return gbd.describe(absent, _ALTERNATIVES) + partial
 
     def _partly(self, series: Series, year: int, ages: list[int]) -> str:
         if len(ages) == len(ages_of(series)):

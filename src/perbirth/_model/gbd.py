@@ -88,12 +88,16 @@ def age_labels(age_starts: Iterable[float]) -> str:
     return ", ".join(f"{start:.0f}-{end - 1:.0f}" for start, end in runs)
 
 
-def describe(series: Iterable[Series]) -> list[str]:
+def describe(series: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
     """Series in few words, one entry per measure: ``deaths of c367, c368``."""
     every = sorted(set(series), key=lambda one: one.entity or ())
-    entries = [str(one) for one in every if not one.is_burden]
+    entries = [str(one) + endings.get(one.entity, "") for one in every if not one.is_burden]
     for measure, name in _MEASURE_NAMES.items():
-        codes = [one.entity.code for one in every if one.measure == measure and one.entity]
+        codes = [
+            one.entity.code + endings.get(one.entity, "")
+            for one in every
+            if one.measure == measure and one.entity
+        ]
         if codes:
             entries.append(f"{name} of {', '.join(codes)}")
     return entries

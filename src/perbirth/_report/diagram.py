@@ -86,7 +86,7 @@ def _trees(cause: Cause, numbers: Numbers) -> list[Node]:
     ]
     root = Node(cause.exposed.value.capitalize(), "start", children=cases)
     if len(cases) > 1:
-        return [root, Node("Each case", "case", children=after)]
+        return [root, Node("A case of either timing", "case", children=after)]
     cases[0].children = after
     if first.risk.rule is not ONE:
         cases.append(Node("No case", "rest", _texts(numbers(f"risk {first.name}"), _rest)))

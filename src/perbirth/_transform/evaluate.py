@@ -1,13 +1,13 @@
 """Working out a declared formula on arrays."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from perbirth._estimates import Floats
 from perbirth._model.formulas import (
     Constant,
-    Crosswalk,
     Key,
     Normal,
     Operation,
@@ -43,19 +43,22 @@ def evaluate(term: Term, arrays: Arrays) -> Floats:
         return result
 
 
+@lru_cache(maxsize=16)
+def _global_draws(key: Key, sampler: Sampler, crosswalk: Table) -> Floats:
+    """The same in every location, so a batch draws them once."""
+    if not isinstance(key.rule, Published):
+        return sampler.crosswalk(key.name, crosswalk)
+    figures = key.rule.figures
+    if isinstance(figures, Normal):
+        return sampler.truncated_normal(key.name, figures)
+    return np.stack([sampler.truncated_normal(f"{key.name}.{k}", v) for k, v in figures.items()])
+
+
 def unclipped(key: Key, arrays: Arrays, sampler: Sampler, crosswalk: Table) -> Floats:
     """A key that comes from other keys or from the seed. It broadcasts to the key's shape."""
-    rule = key.rule
-    if isinstance(rule, Crosswalk):
-        return sampler.crosswalk(key.name, crosswalk)
-    if isinstance(rule, Published):
-        if isinstance(rule.figures, Normal):
-            return sampler.truncated_normal(key.name, rule.figures)
-        return np.stack(
-            [sampler.truncated_normal(f"{key.name}.{k}", v) for k, v in rule.figures.items()]
-        )
-    assert isinstance(rule, Term)
-    return evaluate(rule, arrays)
+    if isinstance(key.rule, Term):
+        return evaluate(key.rule, arrays)
+    return _global_draws(key, sampler, crosswalk)
 
 
 def repaired(key: Key, raw: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def derive_parameters(
     findings: list[Finding] = []
     for key in needs.keys_of(causes):
         if key in summands:
-            arrays[key.name] = np.add.reduce([rates[series] for series in summands[key]])
+            arrays[key.name] = reduce(np.add, [rates[series] for series in summands[key]])
         elif not isinstance(key.rule, Extracted | Unclaimed):
             shape = shape_of(key, len(years), len(inputs.draws))
             raw = np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), shape)

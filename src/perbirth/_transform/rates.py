@@ -24,7 +24,7 @@ class Rates:
 
     def __getitem__(self, series: Series) -> Floats:
         if series not in self._arrays:
-            self._arrays[series] = np.stack([self._in(series, y) for y in self._inputs.years])
+            self._arrays[series] = np.array([self._in(series, y) for y in self._inputs.years])
         return self._arrays[series]
 
     def _estimate(self, series: Series, year: int) -> Estimate | None:

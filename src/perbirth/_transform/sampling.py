@@ -6,7 +6,6 @@ therefore needs no other draw, and does not move when NumPy changes its generato
 
 import hashlib
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +23,7 @@ GLOBAL = "global"
 @dataclass(frozen=True)
 class Sampler:
     seed: int
-    draws: Sequence[int]
+    draws: tuple[int, ...]
     age_correlation: float
 
     def uniforms(self, quantity: str, place: str, rows: int) -> Floats:

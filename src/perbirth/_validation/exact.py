@@ -106,7 +106,7 @@ class Accounts:
                 self._amount(gaps[m], m) for m in measures if m != "ylls" or len(measures) == 1
             )
             where = self._where(np.logical_or.reduce(list(affected.values())))
-            message = f"{cause.name}: {amounts}, because {reason} {where}."
+            message = f"{cause.title}: {amounts}, because {reason} {where}."
             yield Problem("warning", "exact", message, None, (cause.name,), measures)
 
     def _of_cause(self, cause: Cause) -> Iterator[Problem]:
@@ -155,8 +155,8 @@ class Accounts:
         if causes := tuple(name for name, gap in gaps.items() if (gap > 0).any()):
             lost = np.add.reduce([gaps[name] for name in causes])
             message = (
-                f"{self._amount(lost, 'deaths')}, because the summed cfr of a mother with several "
-                f"causes is capped at 1 {self._where(lost > 0)}."
+                f"Mortality step: {self._amount(lost, 'deaths')}, because the summed cfr of a "
+                f"mother with several causes is capped at 1 {self._where(lost > 0)}."
             )
             yield Problem("warning", "exact", message, None, causes, ("deaths", "ylls"))
 

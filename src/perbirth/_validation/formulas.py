@@ -22,7 +22,7 @@ def raw_values(artifact: Artifact, arrays: Arrays) -> dict[Key, Floats]:
     """Each derived key worked out again, before any clip. Sampled ones are drawn again."""
     settings = artifact._record["settings"]
     sampler = Sampler(settings["seed"], artifact.draws, settings["age_correlation"])
-    crosswalk = settings["postpartum_fraction_table"]
+    crosswalk = tuple(map(tuple, settings["postpartum_fraction_table"]))
     return {
         key: np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), arrays[key.name].shape)
         for key in stored_keys(artifact)

@@ -95,11 +95,7 @@ def _readiness(task: Task) -> Iterator[Readiness]:
     cells = Cells(task.pieces, task.assumed)
     for year in sorted({year for series, year in cells.forms if series.entity != ALL_CAUSES}):
         coverage = Coverage(cells, [year])
-        missing = {
-            name: [entry for series in gap for entry in coverage.describe(series)]
-            for name, gap in coverage.gaps().items()
-            if gap
-        }
+        missing = {name: coverage.in_brief(gap) for name, gap in coverage.gaps().items() if gap}
         whole = [name for name in CAUSES if name not in missing]
         of_year = replace(
             task, pieces=[rows.where(rows.ids[:, YEAR] == year) for rows in task.pieces]

@@ -6,6 +6,8 @@ uncompressed chunk per key. A location's file is a copy of that image with its d
 """
 
 import json
+import pickle
+import pickletools
 import threading
 import warnings
 from functools import lru_cache
@@ -63,6 +65,13 @@ def _data_columns(levels: tuple[str, ...], columns: tuple[str, ...]) -> list[str
     return list(reversed(levels) if columns else levels)
 
 
+@lru_cache(maxsize=16)
+def _long_attribute(names: tuple[str, ...], as_axis: bool = False) -> np.bytes_:
+    """A list of columns, pickled as PyTables would, but once and a third shorter."""
+    value = [(1, list(names))] if as_axis else list(names)
+    return np.bytes_(pickletools.optimize(pickle.dumps(value, protocol=0)))
+
+
 def _create_table(file: Any, path: str, shape: _Table) -> Any:
     where, name = path.rsplit("/", 1)
     group = file.create_group(where, name, createparents=True)
@@ -77,7 +86,7 @@ def _create_table(file: Any, path: str, shape: _Table) -> Any:
         "table_type": "appendable_multiframe" if shape.columns else "appendable_frame",
         "index_cols": [(0, "index")],
         "values_cols": stored,
-        "non_index_axes": [(1, [*shape.levels, *shape.columns])],
+        "non_index_axes": _long_attribute((*shape.levels, *shape.columns), as_axis=True),
         "data_columns": data_columns,
         "nan_rep": "nan",
         "encoding": "UTF-8",
@@ -97,7 +106,7 @@ def _create_table(file: Any, path: str, shape: _Table) -> Any:
     )
     table.attrs["index_kind"] = "integer"
     for name in stored:
-        table.attrs[f"{name}_kind"] = list(shape.columns) if name == _BLOCK else [name]
+        table.attrs[f"{name}_kind"] = _long_attribute(shape.columns) if name == _BLOCK else [name]
         table.attrs[f"{name}_dtype"] = shape.dtype[name].base.name
         table.attrs[f"{name}_meta"] = None
     return table

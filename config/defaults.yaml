@@ -1,0 +1,21 @@
+# Every setting, at its default. Copy this file and change what you need:
+#   perbirth build extracts --config config/defaults.yaml
+# Flags win over the file. Paths are relative to the file.
+
+extracts: []            # files or folders; those on the command line replace this list
+overrides: []           # extracts whose series replace the others'
+# output_dir: artifacts # left unset, it is ./artifacts in the working directory
+
+locations: all          # or names and ids: [Ethiopia, 214]
+years: latest           # or 2021, 2019-2021, [2015, 2020], all
+causes: all             # or a list of names; `perbirth build --help` has them
+# draws: 250            # the lowest-numbered N; unset: all, or 250 if the extracts have none
+
+seed: 0
+age_correlation: 0.5    # of sampled values, between any two age groups
+
+# stillbirth_ratio_file: sbr_24_weeks.csv   # a covariate file that has no covariate_id
+# postpartum_fraction_file: crosswalk.csv   # age_start, age_end, pred_diff_mean, pred_diff_sd
+
+aliases: {}             # {new.key: existing.key}
+assumptions: {}         # for series that the extracts lack; see public.yaml
