@@ -1,0 +1,82 @@
+"""Against real files, which IHME's terms keep outside the project: in ../shared/data.
+
+The expected figures are read from the README that lies with them.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import perbirth
+from invented import ASFR_KEY, HEMORRHAGE
+
+DATA = Path(__file__).parents[2] / "shared/data"
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+
+
+def published(label):
+    row = re.search(rf"^\| {label} \|(.*)\|$", (DATA / "README.md").read_text(), re.MULTILINE)
+    return [float(cell) for cell in row[1].split("|")]
+
+
+def test_gbd_2019(cli, tmp_path):
+    cli("build", DATA / "gbd2019", "-o", tmp_path)
+    cli("validate", tmp_path, "--simulants", 200_000)
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "ghana.hdf",
+        "india.hdf",
+        "south_africa.hdf",
+    ]
+    still = pd.read_csv(DATA / "gbd2019/still.csv").set_index("location_name")["mean_value"]
+    for artifact in map(perbirth.read, tmp_path.iterdir()):
+        assert artifact.draws == tuple(range(100))
+        ratio = artifact["population.birth_rate"] / artifact[ASFR_KEY]
+        np.testing.assert_allclose(ratio, 1 + still[artifact.location], rtol=1e-14)
+
+
+def test_many_asfr_draws_tend_to_the_published_mean():
+    files = [path for path in (DATA / "gbd2019").iterdir() if "invented" not in path.name]
+    artifact = perbirth.derive(files, "Ghana", causes="postpartum_depression", draws=3000)
+    means = pd.read_csv(DATA / "gbd2019/asfr.csv").query("location_name == 'Ghana'")["mean_value"]
+    draws = artifact[ASFR_KEY]
+    assert (abs(draws.mean(axis=1) - means.to_numpy()) < 4 * draws.sem(axis=1)).all()
+
+
+def test_ethiopia_2023_hemorrhage(cli, tmp_path):
+    cli("build", DATA / "ethiopia-2023-hemorrhage", "--cause", HEMORRHAGE, "-o", tmp_path)
+    artifact = perbirth.read(tmp_path / "ethiopia.hdf")
+    names = ("severe_fraction", "ylds_per_case_moderate", "ylds_per_case_severe")
+    keys = ["population.birth_rate", *(f"cause.{HEMORRHAGE}.{name}" for name in names)]
+    for row, age in ((0, "10-14"), (2, "20-24"), (8, "50-54")):
+        assert [artifact[key].iloc[row, 0] for key in keys] == pytest.approx(
+            published(age), abs=5e-7
+        )
+
+
+def test_public_2021(cli, root, tmp_path):
+    cli(
+        "build",
+        DATA / "public-2021",
+        "--config",
+        root / "config/public.yaml",
+        "--draws",
+        3000,
+        "-o",
+        tmp_path,
+    )
+    artifact = perbirth.read(tmp_path / "ethiopia.hdf")
+    for key, label in ((ASFR_KEY, "ASFR"), ("population.scaling_factor", "pregnancy rate")):
+        draws = artifact[key]
+        assert (abs(draws.mean(axis=1) - published(label)) < 4 * draws.sem(axis=1)).all()
+
+
+def test_scan_of_every_layout(cli):
+    files = json.loads(cli("scan", DATA / "layouts", "--json").stdout)["files"]
+    assert len(files) == 10 and all(file["layout"] and not file["error"] for file in files)
+    usable = {file["usable"][0]: file["locations"] for file in files if file["usable"]}
+    assert usable.pop("location names") > 204
+    assert usable == {"ASFR (covariate 13)": 4, "population": 1, "live births": 25}

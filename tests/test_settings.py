@@ -1,0 +1,88 @@
+import pytest
+
+import perbirth
+from invented import (
+    ASSUMPTIONS,
+    CAUSES,
+    HYPERTENSION,
+    RESIDUAL,
+    SBR_KEY,
+    SEPSIS,
+    assert_same_values,
+    download,
+    save,
+)
+
+
+def test_flags_win_and_paths_are_relative_to_the_file(frames, tmp_path, cli):
+    save(frames, tmp_path / "project/data")
+    config = tmp_path / "project/settings.yaml"
+    config.write_text(
+        f"extracts: [data]\noutput_dir: out\nseed: 5\ndraws: 3\ncauses: {SEPSIS}\nassumptions:\n"
+    )
+    cli("build", "--config", "project/settings.yaml", "--draws", 2, "--seed", 0, cwd=tmp_path)
+    settings = perbirth.read(tmp_path / "project/out/testland.hdf").provenance["settings"]
+    assert (settings["draws"], settings["seed"], settings["causes"]) == (2, 0, [SEPSIS])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("sead: 1", "unknown setting 'sead'. Did you mean 'seed'"),
+        ("sead:", "unknown setting 'sead'"),
+        ("assumptions: {severe_fractoin: 0.1}", "Did you mean 'severe_fraction'"),
+        ("assumptions: {severe_fraction: 14.9}", "severe_fraction: .* less than or equal to 1"),
+        ("assumptions: {stillbirth_ratio: {Testland: 17.6}}", "less than or equal to 0.5"),
+        ("age_correlation: .nan", "age_correlation"),
+        ("causes: [maternal_hemorage]", "Did you mean 'maternal_hemorrhage'"),
+        ("years: 2021-2019", "not a year or a rising range"),
+        ("draws: yes", "not yes or no"),
+        ("seed: 1\nseed: 2", "line 2: 'seed' is set twice"),
+        ("seed: [1", "line 1"),
+        ("- a list", "expected lines of the form"),
+        ("seed: !!python/object/apply:print [hello]", "line 1: could not determine a constructor"),
+        ("aliases: {nodots: population.birth_rate}", "'nodots' is not a key"),
+        pytest.param("#" * 1_000_001, "at most 1 MB", id="large"),
+    ],
+)
+def test_a_bad_settings_file(frames, tmp_path, text, words):
+    (tmp_path / "bad.yaml").write_text(text)
+    with pytest.raises(perbirth.InputError, match=f"bad.yaml.*{words}"):
+        perbirth.derive(frames.values(), config=tmp_path / "bad.yaml")
+
+
+@pytest.mark.parametrize(
+    ("aliases", "words"),
+    [
+        ({"my.key": "population.birthrate"}, "Did you mean 'population.birth_rate'"),
+        ({"population.structure": SBR_KEY}, "collides"),
+        ({"cause.maternal_hemorrhage": SBR_KEY}, "collides"),
+        ({"population.structure.mine": SBR_KEY}, "collides"),
+    ],
+)
+def test_bad_aliases(frames, aliases, words):
+    with pytest.raises(perbirth.InputError, match=words):
+        perbirth.derive(frames.values(), config={"aliases": aliases})
+
+
+def test_two_stillbirth_figures_for_one_place():
+    both = {"stillbirth_ratio": {"Testland": 0.1}, "stillbirth_rate_per_1000": {7001: 20}}
+    with pytest.raises(perbirth.InputError, match="two stillbirth ratios"):
+        perbirth.derive(download(), config={"assumptions": ASSUMPTIONS["assumptions"] | both})
+
+
+def test_the_defaults_file_holds_the_defaults(frames, root):
+    with_file = perbirth.derive(frames.values(), config=root / "config/defaults.yaml")
+    plain = perbirth.derive(frames.values())
+    assert with_file.provenance == plain.provenance
+    assert_same_values(with_file, plain, rtol=0)
+
+
+def test_mncnh_settings(frames, root):
+    artifact = perbirth.derive(frames.values(), config=root / "config/mncnh.yaml")
+    assert artifact.causes == tuple(CAUSES[1:])
+    assert not any(HYPERTENSION in key for key in artifact)
+    assert artifact[f"cause.{RESIDUAL}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.0008)
+    assert artifact["covariate.stillbirth_24_weeks_to_live_birth_ratio.estimate"].equals(
+        artifact[SBR_KEY]
+    )

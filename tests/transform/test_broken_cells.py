@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import perbirth
+from invented import HEMORRHAGE, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, put
+
+FIRST = {"age_group_id": 7}
+
+
+def derive(frames):
+    artifact = perbirth.derive(frames.values())
+    for value in artifact.values():
+        if isinstance(value, pd.DataFrame):
+            assert np.isfinite(value.to_numpy(float)).all() and (value >= 0).all(axis=None)
+    return artifact
+
+
+def found(artifact):
+    return {
+        (f.kind, f.level, f.key and f.key.removeprefix("cause."), f.age_start, f.draws): f.largest
+        for f in artifact.findings
+        if "postpartum_fraction" not in str(f.key)
+    }
+
+
+def first_row(artifact, key):
+    return artifact[f"cause.{key}"].iloc[0].tolist()
+
+
+def test_sound_data_has_no_findings(frames):
+    assert found(derive(frames)) == {}
+
+
+def test_zero_over_zero_is_zero_without_a_finding(frames):
+    for name in ("como", "deaths"):
+        put(frames[name], 0, cause_id=368, **FIRST)
+    artifact = derive(frames)
+    for name in ("incidence_risk", "case_fatality_rate", "ylds_per_case"):
+        assert first_row(artifact, f"{SEPSIS}.{name}") == [0, 0, 0]
+    assert found(artifact) == {}
+
+
+def test_risk_above_one_is_clipped_in_its_draws_alone(frames):
+    put(frames["como"], 0.3, "draw_1", cause_id=368, measure_id=6, **FIRST)
+    put(frames["como"], 0.5, "draw_2", cause_id=368, measure_id=6, **FIRST)
+    artifact = derive(frames)
+    assert first_row(artifact, f"{SEPSIS}.incidence_risk") == [0.16, 1, 1]
+    assert found(artifact) == {("clipped", "warning", f"{SEPSIS}.incidence_risk", 10, 2): 2}
+
+
+def test_events_without_cases_give_a_cfr_of_one_and_no_ylds(frames):
+    put(frames["como"], 0, cause_id=[995, 374], measure_id=6, **FIRST)
+    artifact = derive(frames)
+    assert first_row(artifact, f"{LOSS}.case_fatality_rate") == [1, 1, 1]
+    assert first_row(artifact, f"{LOSS}.ylds_per_case") == [0, 0, 0]
+    assert found(artifact) == {
+        ("clipped", "warning", f"{LOSS}.case_fatality_rate", 10, 3): None,
+        ("zero_denominator", "warning", f"{LOSS}.ylds_per_case", 10, 3): None,
+    }
+
+
+def test_events_without_births(frames):
+    for column in ("mean", "lower", "upper"):
+        put(frames["covariates"], 0, column, **FIRST)
+    artifact = derive(frames)
+    assert first_row(artifact, f"{SEPSIS}.incidence_risk") == [1, 1, 1]
+    assert ("zero_denominator", "warning", f"{RESIDUAL}.ylds_per_case", 10, 3) in found(artifact)
+
+
+def test_a_ratio_that_overflows_is_not_stored_as_infinity(frames):
+    put(frames["como"], 5e-324, cause_id=368, measure_id=6, **FIRST)
+    assert first_row(derive(frames), f"{SEPSIS}.ylds_per_case") == [0, 0, 0]
+
+
+def test_summed_cfr_counts_hemorrhage_twice_and_is_kept(frames):
+    put(frames["deaths"], 6000, "draw_0", cause_id=367, **FIRST)
+    artifact = derive(frames)
+    assert first_row(artifact, f"{HEMORRHAGE}.case_fatality_rate")[0] == pytest.approx(0.6)
+    # 2 x 0.6 + 0.005 + 0.003 + 0.002 + 0.0004
+    assert found(artifact) == {("cfr_sum_above_one", "warning", None, 10, 1): pytest.approx(1.2104)}
+
+
+def test_pregnancy_loss_is_not_summed_with_the_causes_of_birth(frames):
+    put(frames["deaths"], 45_000, "draw_0", cause_id=995, **FIRST)
+    put(frames["deaths"], 24_000, "draw_0", cause_id=368, **FIRST)
+    assert found(derive(frames)) == {}
+
+
+def test_a_series_of_zeros_is_kept_with_a_warning(frames):
+    put(frames["como"], 0, cause_id=370, measure_id=3)
+    put(frames["deaths"], 0, cause_id=741)
+    assert found(derive(frames)) == {
+        ("all_zero", "warning", f"{OBSTRUCTION}.yld_rate", None, 3): None,
+        ("all_zero", "warning", f"{RESIDUAL}.cause_specific_mortality_rate", None, 3): None,
+    }
+
+
+def test_long_term_ylds_are_kept(frames):
+    put(frames["como"], 0.03, "draw_0", cause_id=370, measure_id=3, **FIRST)
+    artifact = derive(frames)
+    assert first_row(artifact, f"{OBSTRUCTION}.ylds_per_case")[0] == 3
+    assert found(artifact) == {("long_term_ylds", "info", f"{OBSTRUCTION}.ylds_per_case", 10, 1): 3}
