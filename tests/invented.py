@@ -134,6 +134,10 @@ def save(frames, folder):
     return folder
 
 
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
 def download(name="Testland", id=7001):
     """Draw 0 as a Results Tool download with ids and names: numbers, rates and intervals."""
     means = [(6, 1e6, INCIDENCE), (1, 1, DEATHS), (3, 1e6, YLDS)]

@@ -27,6 +27,9 @@ _LIST_CODES = {
 }
 
 
+_axes = lru_cache(maxsize=64)(Axes)  # keys that share their axes then share its checksum too
+
+
 class Unreadable(ArtifactError):
     """Damaged or not HDF5, so that nobody can tell whose it is."""
 
@@ -84,7 +87,7 @@ def child(group: Any, *path: str) -> Any:
 def _array(dataset: Any) -> Any:
     if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
         raise ValueError("its data is not stored in this file as a table or a document")
-    if dataset.ndim != 1 or dataset.nbytes > _LARGEST_KEY:
+    if dataset.ndim != 1 or len(dataset) * dataset.id.get_type().get_size() > _LARGEST_KEY:
         raise ValueError("its shape is not that of a table or a document of at most 1 GB")
     return dataset[()]
 
@@ -127,12 +130,7 @@ def _frame(group: Any) -> Frame:
     matrix = np.hstack(values, dtype=np.float64)
     if matrix.shape[1] != len(columns):
         raise ValueError("its column names do not match its columns")
-    return Frame(_shared(Axes(levels, tuple(zip(*labels, strict=True)), tuple(columns))), matrix)
-
-
-@lru_cache(maxsize=64)
-def _shared(axes: Axes) -> Axes:
-    return axes
+    return Frame(_axes(levels, tuple(zip(*labels, strict=True)), tuple(columns)), matrix)
 
 
 def read_node(node: Any) -> Any:

@@ -26,6 +26,7 @@ from invented import (
     save,
     without,
 )
+from tampering import Trap
 
 
 @pytest.fixture
@@ -218,6 +219,11 @@ def test_an_override_must_hold_a_whole_series(frames, refusal):
     )
 
 
+def test_an_empty_folder_of_overrides(frames, refusal, tmp_path):
+    (tmp_path / "patches").mkdir()
+    assert "given as an override, but is empty" in refusal(frames, overrides=tmp_path / "patches")
+
+
 def test_a_file_with_gbd_columns_that_cannot_be_read_is_an_error_in_a_folder_too(frames, refusal):
     assert "deaths.csv: looks like the layout 'get_draws', but lacks the column sex_id" in refusal(
         frames | {"deaths": frames["deaths"].drop(columns="sex_id")}
@@ -251,14 +257,6 @@ def test_bad_reference_tables(frames, refusal, tmp_path):
     assert "0 different rows cover age 52.5" in refusal(
         frames | {"other": crosswalk}, config=config
     )
-
-
-class Trap:
-    def __init__(self, marker):
-        self.marker = marker
-
-    def __reduce__(self):
-        return open, (str(self.marker), "w")
 
 
 def test_named_files_that_are_no_extracts(frames, tmp_path):

@@ -228,6 +228,16 @@ def test_a_number_that_could_be_either_is_refused(tmp_path, separator, text):
         perbirth.derive(tmp_path)
 
 
+@pytest.mark.parametrize(("plain", "grouped"), [("0,5", "123.456"), ("0.5", "123,456")])
+def test_other_cells_settle_what_such_a_number_means(tmp_path, plain, grouped):
+    save(FRAMES, tmp_path)
+    people = FRAMES["population"].assign(population=grouped)
+    pd.concat([people, people.assign(sex_id=1, population=plain)]).to_csv(
+        tmp_path / "population.csv", sep=";"
+    )
+    assert (perbirth.derive(tmp_path)["population.structure"]["value"] == 123_456).all()
+
+
 def test_clean_blocks_never_take_the_slow_path_and_rows_keep_their_numbers(tmp_path, monkeypatch):
     slow = []
     forgiving = delimited._Reader._forgivingly

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -17,6 +17,18 @@ _POLL_SECONDS = 5
 
 
 @contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask's client prints tracebacks when it loses its scheduler. We say so in one line."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
 def connect(address: str) -> Iterator[Any]:
     try:
         import dask
@@ -24,7 +36,7 @@ def connect(address: str) -> Iterator[Any]:
     except ImportError:
         raise missing_extra("--scheduler", "cluster") from None
     # A task carries its own rows on purpose: scattered data would die with its worker.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}):
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "2GB"}), _quiet():
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
@@ -32,7 +44,7 @@ def connect(address: str) -> Iterator[Any]:
                 f"No Dask scheduler answers at {address} ({error}). Check the address, which looks "
                 "like tcp://HOST:8786, or leave out --scheduler to build on this machine."
             ) from error
-        with client:
+        with client, client.as_current():
             yield client
 
 
@@ -61,9 +73,10 @@ def run_on_cluster(
                 running[client.submit(_run, _Parcel(task, destination), pure=False)] = task
             if not running:
                 return
-            wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-        except TimeoutError:
-            pass
+            with suppress(TimeoutError):
+                wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
+            if client.status != "running":
+                raise ConnectionError
         except PerbirthError:
             raise
         except Exception as error:  # Dask has no one type for a scheduler that has gone

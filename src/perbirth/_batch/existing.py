@@ -26,7 +26,7 @@ def is_up_to_date(file: IO[bytes], path: Path, new: dict[str, Any], force: bool)
         )
     try:
         old = _untouched_provenance(file, str(path))
-        if (old["location_id"] or new["location_id"]) != (new["location_id"] or old["location_id"]):
+        if len({old["location_id"], new["location_id"]} - {None}) > 1:
             raise ArtifactError(
                 f"{path}: holds another location of this name, id {old['location_id']}."
             )

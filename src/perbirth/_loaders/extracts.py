@@ -122,6 +122,11 @@ class Extracts:
             (settings.overrides, OVERRIDE),
             (settings.extracts, ORDINARY),
         )
+        for folder in settings.overrides:
+            if not any(files.find_files([folder])):
+                raise InputError(
+                    f"{folder}: was given as an override, but is empty. Check the path."
+                )
         seen = set()
         for paths, priority in groups:
             for path, named in sorted(files.find_files(paths), key=lambda found: not found[1]):

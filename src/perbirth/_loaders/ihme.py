@@ -202,11 +202,8 @@ def _save(rows: pd.DataFrame, call: _Call, release: int, folder: Path) -> None:
     buffer = pa.BufferOutputStream()
     pq.write_table(table.replace_schema_metadata({_RECORD: record}), buffer)
     first = call.series[0]
-    what = (
-        f"{first.short[: first.short.index('(')]}_{first.entity.kind}"
-        if first.is_burden and first.entity
-        else first.short.lower()
-    )
+    measure, entity = first
+    what = first.short.partition("(")[0].lower() + (f"_{entity.kind}" if measure and entity else "")
     name = f"{call.location}_{what}_{hashlib.sha256(record).hexdigest()[:8]}.parquet"
     write_atomically(folder / name, buffer.getvalue().to_pybytes())
 

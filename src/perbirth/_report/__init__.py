@@ -12,7 +12,7 @@ from perbirth._report.summary import summarize_artifact
 from perbirth._writers.atomic import make_folder, write_atomically
 
 log = logging.getLogger("perbirth")
-_ALL_SIMULANTS = 40_000_000  # shared among the artifacts, to keep a report of 204 to seconds
+_ALL_SIMULANTS = 20_400_000  # shared among the artifacts, so that 204 take no longer than ten
 
 
 def write_report(

@@ -27,6 +27,7 @@ class Row(NamedTuple):
     summary: Summary
     cells: list[Cell]
     distance: float
+    farthest: str  # the measure in which it is most unusual
 
 
 def _distances(values: Floats) -> Floats:
@@ -71,6 +72,7 @@ def outlier_table(
     )
     distances = np.column_stack([_distances(column) for column in values.T])
     shows = [figure, *("{:.3g}".format if "ylds" in step else percent for _, step in steps)]
+    names = ["All deaths", *(f"{title}, {one}" for title, own in headings.items() for one in own)]
     rows = []
     for summary, own, far in zip(summaries, values.tolist(), distances.tolist(), strict=True):
         cells = [
@@ -80,5 +82,8 @@ def outlier_table(
             )
             for value, z, show in zip(own, far, shows, strict=True)
         ]
-        rows.append(Row(summary, cells, max(map(abs, far))))
+        column = int(np.abs(far).argmax())
+        usual = float(np.nanmedian(values[:, column])) if far[column] else 0.0
+        farthest = f"{names[column]}: {own[column] / usual:.3g} times the median" if usual else ""
+        rows.append(Row(summary, cells, abs(far[column]), farthest))
     return headings, sorted(rows, key=lambda row: -row.distance)

@@ -10,7 +10,7 @@ from perbirth._estimates import Floats
 from perbirth._text import figure
 from perbirth._validation.graph import Graph, Measures
 from perbirth._validation.results import MEASURES, Problem
-from perbirth._validation.simulation import UNEXPOSED_DEATHS, Cell, Counts
+from perbirth._validation.simulation import MISPLACED_DEATHS, Cell, Counts
 
 _ROUNDING = 1e-9
 
@@ -70,7 +70,7 @@ def _bookkeeping(graph: Graph, stratum: Stratum, cause: str) -> Iterator[tuple[s
     deaths = counts[cause, "deaths"]
     yield "ylds", ylds, ylds
     yield "ylls", deaths * stratum.years_left.min(), deaths * stratum.years_left.max()
-    yield UNEXPOSED_DEATHS, 0, 0
+    yield MISPLACED_DEATHS, 0, 0
 
 
 def check_simulation(

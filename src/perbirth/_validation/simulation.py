@@ -11,7 +11,7 @@ from perbirth._model.causes import Exposed
 from perbirth._validation.graph import Decision, Graph
 
 _BATCH = 1 << 16
-UNEXPOSED_DEATHS = "deaths among the unexposed"
+MISPLACED_DEATHS = "deaths after the wrong pregnancy outcome"
 
 Cell = tuple[int, int, int]  # year, age, draw
 Counts = dict[tuple[str, str], float]
@@ -98,9 +98,8 @@ def _batch(
         deaths = int(np.count_nonzero(killed))
         counts[one.cause, "deaths"] += deaths
         counts[one.cause, "ylls"] += years_of_life_lost(random, deaths, years_left)
-        counts[one.cause, UNEXPOSED_DEATHS] += np.count_nonzero(
-            killed & ~exposed[groups[one.cause]][dead]
-        )
+        misplaced = exposed[Exposed.BIRTHS][dead] != (groups[one.cause] is Exposed.BIRTHS)
+        counts[one.cause, MISPLACED_DEATHS] += np.count_nonzero(killed & misplaced)
 
     exposed[Exposed.SURVIVORS] = survivors(dead)
     for decision in graph.decisions:

@@ -1,0 +1,97 @@
+import gzip
+import shutil
+from pathlib import Path
+
+import h5py
+import pandas as pd
+import pytest
+import tables
+from vivarium.artifact import Artifact
+
+import perbirth
+from invented import SEPSIS
+from tampering import edit, plant_trap, set_provenance
+
+
+@pytest.fixture
+def path(demo, tmp_path):
+    return Path(shutil.copy(demo / "artifacts/examplia.hdf", tmp_path))
+
+
+def test_no_command_runs_code_from_an_artifact(path, demo, cli, tmp_path):
+    marker = tmp_path / "marker"
+    plant_trap(path, marker)
+    cli("validate", path, "--simulants", 1000)
+    cli("show", path, "population.birth_rate")
+    cli("diff", path, demo / "artifacts/examplia.hdf")
+    cli("report", path, "-o", tmp_path / "report.html")
+    cli("scan", path, status=1)
+    cli("build", demo / "extracts", "-l", "Examplia", "-o", tmp_path)
+    assert not marker.exists()
+    with tables.open_file(path) as file:  # the trap is real
+        file.root._v_attrs["note"].close()
+    assert marker.exists()
+
+
+@pytest.mark.parametrize("attribute", ["levels", "values_block_0_kind"])
+def test_code_in_an_attribute_that_is_needed_is_refused(path, tmp_path, attribute):
+    plant_trap(path, tmp_path / "marker", attribute)
+    with pytest.raises(perbirth.ArtifactError, match="holds a pickled object"):
+        perbirth.read(path)
+    assert not (tmp_path / "marker").exists()
+
+
+def test_a_link_to_another_file_is_not_followed(path, demo):
+    with h5py.File(path, "r+") as file:
+        del file["population/birth_rate"]
+        file["population/birth_rate"] = h5py.ExternalLink(
+            str(demo / "artifacts/demoland.hdf"), "population/birth_rate"
+        )
+    with pytest.raises(perbirth.ArtifactError, match="not stored in this file"):
+        perbirth.read(path)
+
+
+def foreign(path):
+    path.unlink()
+    pd.DataFrame({"a": [1]}).to_hdf(path, key="mine")
+
+
+DAMAGE = {
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:200_000]),
+    "not an HDF5 file": lambda path: path.write_text("hello"),
+    "did not write this file": foreign,
+    "format 2 .* Upgrade": lambda path: set_provenance(path, format_version=2),
+    "provenance is damaged": lambda path: set_provenance(path, settings={}),
+    "findings is damaged": lambda path: edit(path, "metadata.findings", lambda _: [1]),
+    "No such file": Path.unlink,
+}
+
+
+@pytest.mark.parametrize("words", DAMAGE)
+def test_an_unusable_file_gets_a_clear_message(path, cli, words):
+    DAMAGE[words](path)
+    with pytest.raises(perbirth.ArtifactError, match=f"examplia.hdf: .*{words}"):
+        perbirth.read(path)
+    cli("validate", path, status=1)
+
+
+def test_keys_that_others_added(path):
+    frame = pd.DataFrame({"value": [1.5, 2.5]}, index=pd.Index([3, 4]))
+    Artifact(path).write("risk.mine.numbers", frame)
+    Artifact(path).write("risk.mine.words", pd.DataFrame({"word": ["a"]}))
+    Artifact(path).write("risk.mine.note", {"by": "me"})
+    artifact = perbirth.read(path)
+    assert artifact["risk.mine.numbers"]["value"].to_dict() == {3: 1.5, 4: 2.5}
+    assert artifact["risk.mine.note"] == {"by": "me"}
+    with pytest.raises(perbirth.ArtifactError, match="load the key through Vivarium"):
+        artifact["risk.mine.words"]
+
+
+def test_an_artifact_of_format_1_opens_whole(root, tmp_path):
+    """The stored file is never made again: it stands for those that users have."""
+    path = tmp_path / "stored.hdf"
+    path.write_bytes(gzip.decompress((root / "tests/stored/format_1.hdf.gz").read_bytes()))
+    artifact = perbirth.read(path)
+    assert len(dict(artifact)) == 65 and artifact.draws == (0, 1, 2)
+    assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
+    assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
