@@ -3,95 +3,29 @@
 Each command imports what it needs when it runs, so that ``--help`` loads nothing heavy.
 """
 
-import gc
 import logging
-import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from perbirth import _api
+from perbirth._cli.group import Group
+from perbirth._cli.options import (
+    PATH,
+    artifact_list,
+    cause_list,
+    config_file,
+    json_flag,
+    years_option,
+)
 from perbirth._errors import BuildError, PerbirthError
 from perbirth._model.causes import CAUSES
-from perbirth._model.years import parse_years
-from perbirth._text import printable
 from perbirth._version import __version__
 
-_INTERRUPTED = 130
-_Command = TypeVar("_Command", bound=Callable[..., Any])
-# Whether a path can be read is for the library to say, with exit status 1.
-_PATH = click.Path(path_type=Path, readable=False)
-_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for a script.")
-_config = click.option("--config", type=_PATH, metavar="FILE", help="Settings, in YAML. Flags win.")
-_artifacts = click.argument("artifacts", nargs=-1, required=True, type=_PATH, metavar="ARTIFACT...")
-_cause = click.option(
-    "--cause",
-    "causes",
-    multiple=True,
-    type=click.Choice([*CAUSES, "all"], case_sensitive=False),
-    metavar="NAME",
-    help=f"Repeat for several; default: all. One of {', '.join(CAUSES)}.",
-)
 
-
-def _years(help: str, named: bool = False, **options: Any) -> Callable[[_Command], _Command]:
-    def convert(context: click.Context, parameter: click.Parameter, text: str | None) -> object:
-        try:
-            years = None if text is None else parse_years(text)
-        except ValueError as error:
-            raise click.BadParameter(str(error)) from None
-        if isinstance(years, str) and not named:
-            raise click.BadParameter("name the years, such as 2021 or 2019-2021")
-        return years
-
-    return click.option("--years", metavar="Y", callback=convert, help=help, **options)
-
-
-class _Log(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        # Looked up each time, since a progress bar redirects it to stay below the log.
-        print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
-
-
-class _Group(click.Group):
-    def invoke(self, context: click.Context) -> Any:
-        log, handler = logging.getLogger("perbirth"), _Log()
-        log.addHandler(handler)
-        log.setLevel(logging.WARNING)
-        # No step multiplies matrices, and starting BLAS's threads slows the import of NumPy.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Little here forms cycles, and the default rate of collection costs a tenth of a short run.
-        gc.set_threshold(100_000)
-        if reconfigure := getattr(sys.stdout, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
-        try:
-            return super().invoke(context)
-        except PerbirthError as error:
-            raise click.ClickException(printable(str(error))) from None
-        except MemoryError:
-            raise click.ClickException(
-                "Out of memory. Try fewer years, locations or draws."
-            ) from None
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            where = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(printable(f"{where}{error.strerror or error}.")) from None
-        except KeyboardInterrupt:
-            click.echo("\nInterrupted. Every file is whole; run again to finish.", err=True)
-            context.exit(_INTERRUPTED)
-        finally:
-            log.removeHandler(handler)
-
-    def list_commands(self, context: click.Context) -> list[str]:
-        return list(self.commands)
-
-
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="perbirth")
 def main() -> None:
     """Turn GBD extracts into per-birth parameters of maternal disorders, as Vivarium artifacts.
@@ -107,8 +41,8 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("extracts", nargs=-1, type=_PATH, metavar="[EXTRACT]...")
-@click.option("-o", "--output-dir", type=_PATH, metavar="DIR", help="Default: artifacts.")
+@click.argument("extracts", nargs=-1, type=PATH, metavar="[EXTRACT]...")
+@click.option("-o", "--output-dir", type=PATH, metavar="DIR", help="Default: artifacts.")
 @click.option(
     "-l",
     "--location",
@@ -117,8 +51,8 @@ def main() -> None:
     metavar="NAME_OR_ID",
     help="Repeat for several; default: all.",
 )
-@_years("2021, 2019-2021, 2015,2020 or all. Default: the latest.", named=True)
-@_cause
+@years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", named=True)
+@cause_list
 @click.option(
     "--draws",
     type=click.IntRange(min=1),
@@ -130,11 +64,11 @@ def main() -> None:
     "--override",
     "overrides",
     multiple=True,
-    type=_PATH,
+    type=PATH,
     metavar="PATH",
     help="An extract that replaces the series it holds.",
 )
-@_config
+@config_file
 @click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
 @click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
 @click.option(
@@ -145,7 +79,7 @@ def main() -> None:
     help="Default: the cores, when there is enough work.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Build on the Dask cluster at this address.")
-@_json
+@json_flag
 @click.option("-v", "--verbose", is_flag=True, help="Log each file, and findings below warnings.")
 def build(as_json: bool, verbose: bool, **options: Any) -> None:
     """Write one artifact for each location.
@@ -171,7 +105,7 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
 
 
 @main.command()
-@click.argument("folder", type=_PATH, metavar="DIR")
+@click.argument("folder", type=PATH, metavar="DIR")
 @click.option(
     "--locations",
     default=3,
@@ -188,7 +122,7 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
     metavar="N",
     help="How many draws.",
 )
-@_years("A year, a range or a list.", default="2023", show_default=True)
+@years_option("A year, a range or a list.", default="2023", show_default=True)
 def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...]) -> None:
     """Write invented extracts to try perbirth on.
 
@@ -205,9 +139,9 @@ def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...]) -> No
 
 
 @main.command()
-@click.argument("extracts", nargs=-1, required=True, type=_PATH, metavar="EXTRACT...")
-@_config
-@_json
+@click.argument("extracts", nargs=-1, required=True, type=PATH, metavar="EXTRACT...")
+@config_file
+@json_flag
 def scan(extracts: tuple[Path, ...], config: Path | None, as_json: bool) -> None:
     """Say what each file is, and what can be built.
 
@@ -236,7 +170,7 @@ def scan(extracts: tuple[Path, ...], config: Path | None, as_json: bool) -> None
     help="Repeat for several.",
 )
 @click.argument("more", nargs=-1, type=click.IntRange(min=1), metavar="[ID]...")
-@_years("A year, a range or a list.", required=True)
+@years_option("A year, a range or a list.", required=True)
 @click.option(
     "--release-id",
     required=True,
@@ -245,9 +179,9 @@ def scan(extracts: tuple[Path, ...], config: Path | None, as_json: bool) -> None
     help="9 is GBD 2021, and 16 is GBD 2023.",
 )
 @click.option(
-    "-o", "--output-dir", required=True, type=_PATH, metavar="DIR", help="For the extracts."
+    "-o", "--output-dir", required=True, type=PATH, metavar="DIR", help="For the extracts."
 )
-@_cause
+@cause_list
 def fetch(
     locations: tuple[int, ...],
     more: tuple[int, ...],
@@ -275,7 +209,7 @@ def fetch(
 
 
 @main.command()
-@_artifacts
+@artifact_list
 @click.option(
     "--simulants",
     default=_api.DEFAULT_SIMULANTS,
@@ -288,7 +222,7 @@ def fetch(
 @click.option(
     "--draw", type=click.IntRange(min=0), metavar="K", help="To simulate. Default: the first."
 )
-@_json
+@json_flag
 def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     """Check that artifacts give GBD back.
 
@@ -305,7 +239,7 @@ def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None
 
 
 @main.command()
-@click.argument("artifact", type=_PATH)
+@click.argument("artifact", type=PATH)
 @click.argument("key", required=False)
 @click.option(
     "--draw", type=click.IntRange(min=0), metavar="K", help="One draw, not the mean and interval."
@@ -337,8 +271,8 @@ def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
 
 
 @main.command()
-@click.argument("a", type=_PATH)
-@click.argument("b", type=_PATH)
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
 @click.option(
     "--rtol",
     default=1e-9,
@@ -347,7 +281,7 @@ def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
     metavar="X",
     help="The relative change that still counts as the same.",
 )
-@_json
+@json_flag
 def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
     """Compare two artifacts, or two folders.
 
@@ -368,13 +302,13 @@ def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
 
 
 @main.command()
-@_artifacts
+@artifact_list
 @click.option(
     "-o",
     "--output",
     default="report.html",
     show_default=True,
-    type=_PATH,
+    type=PATH,
     metavar="FILE",
     help="The page to write.",
 )

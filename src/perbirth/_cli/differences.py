@@ -4,7 +4,7 @@ import json
 import math
 
 from perbirth._cli.terminal import print_json, print_table, say
-from perbirth._text import counted
+from perbirth._text import counted, figure
 from perbirth._views.diff import Difference, Differences, Move
 
 
@@ -16,7 +16,7 @@ def _brief(value: object) -> str:
 def _row(move: Move) -> tuple[object, ...]:
     size = "from 0" if move.a == 0 else "not finite"
     if math.isfinite(move.relative_change):
-        size = f"{100 * move.relative_change:+.3g}%"
+        size = ("+" if move.relative_change > 0 else "") + f"{figure(100 * move.relative_change)}%"
     values = (None if value is None else _brief(value) for value in (move.a, move.b))
     return (move.key, move.note or size, move.age, move.year, move.column, *values, move.cells)
 

@@ -1,0 +1,42 @@
+"""The arguments and options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from perbirth._model.causes import CAUSES
+from perbirth._model.years import parse_years
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+# Whether a path can be read is for the library to say, with exit status 1.
+PATH = click.Path(path_type=Path, readable=False)
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON for a script.")
+config_file = click.option(
+    "--config", type=PATH, metavar="FILE", help="Settings, in YAML. Flags win."
+)
+artifact_list = click.argument(
+    "artifacts", nargs=-1, required=True, type=PATH, metavar="ARTIFACT..."
+)
+cause_list = click.option(
+    "--cause",
+    "causes",
+    multiple=True,
+    type=click.Choice([*CAUSES, "all"], case_sensitive=False),
+    metavar="NAME",
+    help=f"Repeat for several; default: all. One of {', '.join(CAUSES)}.",
+)
+
+
+def years_option(help: str, named: bool = False, **options: Any) -> Callable[[_Command], _Command]:
+    def convert(context: click.Context, parameter: click.Parameter, text: str | None) -> object:
+        try:
+            years = None if text is None else parse_years(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+        if isinstance(years, str) and not named:
+            raise click.BadParameter("name the years, such as 2021 or 2019-2021")
+        return years
+
+    return click.option("--years", metavar="Y", callback=convert, help=help, **options)
