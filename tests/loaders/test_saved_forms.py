@@ -257,6 +257,16 @@ def test_clean_blocks_never_take_the_slow_path_and_rows_keep_their_numbers(tmp_p
     assert len(slow) == 1
 
 
+@pytest.mark.parametrize("as_workbook", [False, True])
+def test_joined_files_with_their_columns_in_another_order_are_refused(as_workbook):
+    swapped = DEATHS[[*DEATHS.columns[:-2], "draw_2", "draw_1"]]
+    content = (DEATHS.iloc[:50].to_csv() + swapped.iloc[50:].to_csv()).encode()
+    if as_workbook:
+        content = workbook({"both": pd.read_csv(io.BytesIO(content))})
+    with pytest.raises(perbirth.InputError, match="row 52: starts a second table"):
+        derive_files([content])
+
+
 def test_a_stray_quote_does_not_swallow_rows_in_silence(tmp_path):
     save(FRAMES | {"deaths": without(DEATHS, cause_id=366)}, tmp_path)
     text = DEATHS.assign(note="x").to_csv(index=False).splitlines()

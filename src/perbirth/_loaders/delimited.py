@@ -19,12 +19,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from perbirth._errors import InputError
 from perbirth._loaders.encodings import Decoder, wide_encoding
 from perbirth._loaders.layouts import Header
 from perbirth._loaders.numbers import Notation
 from perbirth._loaders.table import (
     TITLE_ROWS,
+    BrokenRow,
     Chunk,
     Labels,
     Table,
@@ -39,10 +39,6 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 HEAD = 1 << 18
 BLOCK = 1 << 23
 _DELIMITERS = ",\t;| "
-
-
-class _BrokenRow(Exception):
-    """Carries a row's place in its block, and what is wrong with it."""
 
 
 def _blocks(opener: Opener, size: int) -> Iterator[bytes]:
@@ -141,9 +137,8 @@ class _Reader:
                 chunk.first_row = row
                 row += len(chunk.values)
                 yield chunk
-        except _BrokenRow as error:
-            offset, problem = error.args
-            raise InputError(f"{self.where}, row {row + offset}: {problem}") from None
+        except BrokenRow as error:
+            raise error.located(self.where, row) from None
 
     def _body(self) -> Iterator[bytes]:
         skip = self.top
@@ -215,7 +210,7 @@ class _Reader:
                 rows.append(self._fitted([self.decode.repair(cell) for cell in cells], len(rows)))
         except csv.Error as error:
             problem = f"cannot be split into cells ({error}). Look for a stray quote."
-            raise _BrokenRow(len(rows), problem) from None
+            raise BrokenRow(len(rows), problem) from None
         return chunk_of(rows, self.header, width, self.notation)
 
     def _fitted(self, cells: list[str], offset: int) -> list[str]:
@@ -226,12 +221,12 @@ class _Reader:
                 "\n" in cell
                 and count_numbers(cell.replace("\n", self.delimiter).split(self.delimiter)) > 1
             ):
-                raise _BrokenRow(offset, "a quote is opened and not closed. Close or remove it.")
+                raise BrokenRow(offset, "a quote is opened and not closed. Close or remove it.")
         if not any(names[len(cells) :]) and not any(map(label, cells[len(names) :])):
             return cells + [""] * (len(names) - len(cells))
         if count_numbers(cells) < 2:
             return [""] * len(names)
-        raise _BrokenRow(
+        raise BrokenRow(
             offset,
             f"has {len(cells)} cells, but the header has {len(names)}. The file may be cut short, "
             f"or a value may hold an unquoted {self.delimiter!r}. Save or download it again.",

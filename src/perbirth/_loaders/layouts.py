@@ -61,7 +61,7 @@ class Header:
         return Header(self.layout, ("", *self.names), labels, values, self.draws)
 
 
-def _plain(cell: str) -> str:
+def plain_name(cell: str) -> str:
     # R turns a byte-order mark into a prefix of the first name.
     name = re.sub(r"^(i\.\.|x\.u\.feff\.)", "", fold(cell))
     return re.sub(r"[^a-z0-9]+", "_", name).strip("_")
@@ -103,7 +103,7 @@ def _identify(
 
 def recognize(cells: Sequence[str], where: str) -> Header | None:
     """The header that a row makes, or ``None``. GBD columns that fit no layout are an error."""
-    names = tuple(_plain(cell) for cell in cells)
+    names = tuple(plain_name(cell) for cell in cells)
     position = {name: index for index, name in enumerate(names)}
     labels = {}
     for role, candidates in _LABELS.items():

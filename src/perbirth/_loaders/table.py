@@ -8,12 +8,20 @@ import numpy as np
 
 from perbirth._errors import InputError
 from perbirth._estimates import Floats, Ints
-from perbirth._loaders.layouts import Header, recognize
+from perbirth._loaders.layouts import Header, plain_name, recognize
 from perbirth._loaders.numbers import Notation, readings
 
 TITLE_ROWS = 100  # how far down a header is looked for
 Tag = TypeVar("Tag")
 Flaws = dict[tuple[int, int], str]
+
+
+class BrokenRow(Exception):
+    """Carries a row's place in its chunk, and what is wrong with it."""
+
+    def located(self, where: str, first_row: int) -> InputError:
+        offset, problem = self.args
+        return InputError(f"{where}, row {first_row + offset}: {problem}")
 
 
 class Labels(NamedTuple):
@@ -74,6 +82,13 @@ def chunk_of(
 ) -> Chunk:
     columns = header.values[:width]
     chunk = parse_cells([[row[index] for index in columns] for row in rows], len(columns), notation)
+    # Files that were joined repeat their header. Under another one, the columns mean other things.
+    for row in sorted({row for row, column in chunk.flaws if column == 0}):
+        names = [plain_name(label(cell)) for cell in rows[row]]
+        is_header = len(set(names).intersection(header.names) - {""}) > 2
+        if is_header and any(a != b for a, b in zip(names, header.names, strict=False) if b):
+            problem = "starts a second table with other columns. Put it in its own file or sheet."
+            raise BrokenRow(row, problem)
     chunk.labels = {
         role: Labels.of(row[index] for row in rows) for role, index in header.labels.items()
     }

@@ -16,6 +16,7 @@ from perbirth._loaders.layouts import Header, recognize
 from perbirth._loaders.numbers import Notation
 from perbirth._loaders.table import (
     TITLE_ROWS,
+    BrokenRow,
     Chunk,
     Labels,
     Table,
@@ -105,7 +106,9 @@ def open_workbook(stream: IO[bytes], where: str) -> Iterator[Table]:
         if found := find_header(candidates, place):
             number, header = found
             first_row = (sheet.start or (0, 0))[0] + number + 2
-            yield Table(place, header, partial(_sheet, rows[number + 1 :], header, first_row))
+            yield Table(
+                place, header, partial(_sheet, rows[number + 1 :], header, place, first_row)
+            )
 
 
 def _below(rows: Sequence[Sequence[object]], number: int) -> Sequence[Sequence[object]]:
@@ -113,10 +116,18 @@ def _below(rows: Sequence[Sequence[object]], number: int) -> Sequence[Sequence[o
 
 
 def _sheet(
-    rows: Sequence[Sequence[object]], header: Header, first_row: int, width: int, threads: int
+    rows: Sequence[Sequence[object]],
+    header: Header,
+    where: str,
+    first_row: int,
+    width: int,
+    threads: int,
 ) -> Iterator[Chunk]:
     cells = (row[index] for row in rows for index in header.values)
-    chunk = chunk_of(rows, header, width, Notation.of(cells, point_is_usual=False))
+    try:
+        chunk = chunk_of(rows, header, width, Notation.of(cells, point_is_usual=False))
+    except BrokenRow as error:
+        raise error.located(where, first_row) from None
     chunk.first_row = first_row
     yield chunk
 
