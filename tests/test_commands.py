@@ -60,24 +60,33 @@ def test_json_also_tells_of_a_run_that_could_not_start(cli, tmp_path):
     assert not result["ok"] and "no such file" in result["error"] and result["locations"] == []
 
 
-def test_a_terminal_gets_a_progress_bar(start, demo, tmp_path):
-    screen, terminal = pty.openpty()
-    build = start(
-        "perbirth",
-        "build",
-        demo / "extracts",
-        "-o",
-        tmp_path,
-        stderr=terminal,
-        env=os.environ | {"TERM": "xterm"},
-    )
-    os.close(terminal)
-    shown = b""
-    with contextlib.suppress(OSError):  # how Linux tells that the other end is closed
-        while text := os.read(screen, 4096):
-            shown += text
-    assert build.wait() == 0
-    assert b"Building" in shown and b"3/3" in shown and b"[1/3]" not in shown
+@pytest.fixture
+def on_a_terminal(start):
+    def shown(*arguments):
+        screen, terminal = pty.openpty()
+        env = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+        process = start("perbirth", *arguments, stdout=terminal, stderr=terminal, env=env)
+        os.close(terminal)
+        output = b""
+        with contextlib.suppress(OSError):  # how Linux tells that the other end is closed
+            while text := os.read(screen, 4096):
+                output += text
+        os.close(screen)
+        process.wait()
+        return output.decode()
+
+    return shown
+
+
+def test_a_terminal_gets_a_progress_bar(on_a_terminal, demo, tmp_path):
+    shown = on_a_terminal("build", demo / "extracts", "-o", tmp_path)
+    assert "Building" in shown and "3/3" in shown and "[1/3]" not in shown
+
+
+def test_long_keys_are_made_to_fit_a_terminal(on_a_terminal, demo):
+    a, b = (demo / f"artifacts/{name}.hdf" for name in ("demoland", "examplia"))
+    assert f"cause.{SEPSIS}.\r\n  case_fatality_rate " in on_a_terminal("show", a)
+    assert "Sepsis: incidence risk" in on_a_terminal("diff", a, b)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """Printing what an artifact holds."""
 
 import json
+import sys
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 from perbirth._artifact import Artifact
@@ -60,7 +62,18 @@ def print_overview(artifact: Artifact, form: str) -> None:
         say("\nFindings:" + (" none" if not artifact.findings else ""))
         _print_findings(artifact.findings, len(artifact.draws))
         say()
-        print_table(("key", "meaning", "unit"), rows)
+        if sys.stdout.isatty():
+            _print_by_prefix(rows)
+        else:
+            print_table(("key", "meaning", "unit"), rows)
+
+
+def _print_by_prefix(rows: Sequence[tuple[str, str, str]]) -> None:
+    """Whole keys run to eighty characters, which leaves a terminal no room for their meaning."""
+    for prefix, group in groupby(sorted(rows), lambda row: row[0].rpartition(".")[0]):
+        say(f"{prefix}.")
+        for key, meaning, unit in group:
+            say(f"  {key.rpartition('.')[2]:30} {meaning}" + (f" ({unit})" if unit else ""))
 
 
 def _readable(row: dict[str, Any]) -> dict[str, object]:

@@ -2,15 +2,25 @@
 
 import json
 import math
+import sys
 
 from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure
 from perbirth._views.diff import Difference, Differences, Move
 
 
 def _brief(value: object) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    text = f"{value:.4g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def _name(key: str) -> str:
+    """On a terminal a whole key would crowd out the numbers, so it is given in words that wrap."""
+    if not sys.stdout.isatty():
+        return key
+    words = (CAUSES[part].title if part in CAUSES else part for part in key.split("."))
+    return ": ".join(words).removeprefix("cause: ").replace("_", " ")
 
 
 def _row(move: Move) -> tuple[object, ...]:
@@ -18,7 +28,15 @@ def _row(move: Move) -> tuple[object, ...]:
     if math.isfinite(move.relative_change):
         size = ("+" if move.relative_change > 0 else "") + f"{figure(100 * move.relative_change)}%"
     values = (None if value is None else _brief(value) for value in (move.a, move.b))
-    return (move.key, move.note or size, move.age, move.year, move.column, *values, move.cells)
+    return (
+        _name(move.key),
+        move.note or size,
+        move.age,
+        move.year,
+        move.column,
+        *values,
+        move.cells,
+    )
 
 
 def _print_pair(pair: Difference) -> None:
@@ -41,8 +59,9 @@ def _print_pair(pair: Difference) -> None:
             )
         say(f"  setting {name}: {_brief(old)} -> {_brief(new)}")
     if pair.moved:
-        headings = ("key", "largest change", "age", "year", "in", "A", "B", "cells moved")
-        print_table(headings, map(_row, pair.moved), ("largest change", "A", "B", "cells moved"))
+        say("  The largest change of each key, and how many of its cells moved:")
+        headings = ("key", "change", "age", "year", "in", "A", "B", "cells")
+        print_table(headings, map(_row, pair.moved), ("change", "A", "B", "cells"))
         say()
 
 

@@ -166,7 +166,7 @@ def compare(a: Artifact, b: Artifact, rtol: float) -> Difference:
         elif any(isinstance(value, Frame | Opaque) for value in (old, new)):
             move = Move(key, np.inf, note="it is of another kind")
         elif old != new:
-            move = Move(key, np.inf, old, new, note="the document differs")
+            move = Move(key, np.inf, old, new, note="differs")
         difference.moved += [move] if move else []
     difference.moved.sort(key=lambda move: -abs(move.relative_change))
     _provenance(difference, a._record, b._record)
