@@ -113,6 +113,16 @@ def test_a_download_however_saved(files):
     assert_same_values(derive_files(files, config=ASSUMPTIONS, draws=3), CLEAN_PUBLIC, rtol=0)
 
 
+def timeless(content):
+    """A workbook without its time stamps, so that every run damages the same bytes."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(buffer, "w") as new:
+        for name in old.namelist():
+            if not name.startswith("docProps"):
+                new.writestr(zipfile.ZipInfo(name), old.read(name), zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
 DEATHS = FRAMES["deaths"]
 WHOLE_FILES = [
     DEATHS.to_csv().encode(),
@@ -120,7 +130,7 @@ WHOLE_FILES = [
     gzip.compress(DEATHS.to_csv().encode(), mtime=0),
     zipped(DEATHS.to_csv()),
     DEATHS.to_parquet(),
-    workbook({"deaths": DEATHS}),
+    timeless(workbook({"deaths": DEATHS})),
 ]
 
 
