@@ -93,6 +93,22 @@ def test_a_dead_worker_costs_nothing(start, command, out, new, wait_for):
     assert contents(out) == new
 
 
+DIES_ON_EXAMPLIA = """
+import os
+from perbirth._batch import task
+derive = task.derive_artifact
+task.derive_artifact = lambda one: os._exit(9) if one.location.name == "Examplia" else derive(one)
+"""
+
+
+def test_a_location_that_kills_every_worker_fails_alone(demo, cli, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(DIES_ON_EXAMPLIA)
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    result = cli("build", demo / "extracts", "-o", tmp_path / "out", "--jobs", 2, status=1, env=env)
+    assert "Examplia: Its worker died each time" in result.stderr
+    assert sorted(contents(tmp_path / "out")) == ["demoland.hdf", "mock_islands.hdf"]
+
+
 def test_workers_do_not_outlive_a_killed_parent(start, command, out, wait_for):
     process = start("perbirth", *command, "--jobs", 2)
     caught_writing(process, out, wait_for)
