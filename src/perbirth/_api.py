@@ -96,10 +96,10 @@ def derive(
     if len(names) > 1:
         raise InputError(f"derive takes one location. Pass one of {listing(names)} as `location`.")
     try:
-        artifact = derive_artifact(next(plan.tasks()))
+        artifact, used = derive_artifact(next(plan.tasks()))
     except InputError as error:
         raise InputError("\n".join([f"{names[0]}: {error}", *plan.remarks])) from None
-    plan.warn_of_unused([one["name"] for one in artifact.provenance["inputs"]])
+    plan.warn_of_unused(used)
     return artifact
 
 

@@ -202,6 +202,28 @@ def test_an_override_that_replaces_nothing_is_reported(frames, caplog):
     assert "DataFrame 6: replaced nothing" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "name", ["como", "a_patch"], ids=["named as an extract", "names the place"]
+)
+def test_an_unused_override_is_reported_whatever_its_name(frames, tmp_path, caplog, name):
+    patch = draw_rows(3, {370: 9e-4}, years=[2022]).assign(location_name="Testland")
+    folder, patches = save(frames, tmp_path / "in"), save({name: patch}, tmp_path / "patches")
+    perbirth.derive(folder, overrides=patches)
+    perbirth.build(folder, tmp_path / "out", overrides=patches)
+    assert caplog.text.count(f"patches/{name}.csv: replaced nothing") == 2
+
+
+def test_replacements_that_were_used_are_not_reported(frames, tmp_path, caplog):
+    life = pd.DataFrame({"Age": [0, 95], "Life Expectancy": [90, 5]})
+    patches = save({"como": draw_rows(3, {370: 9e-4}), "life": life}, tmp_path / "patches")
+    sbr = frames["covariates"].query("covariate_id == 2267").drop(columns="covariate_id")
+    config = {"stillbirth_ratio_file": save({"sbr": sbr}, tmp_path) / "sbr.csv"}
+    perbirth.build(
+        save(frames, tmp_path / "in"), tmp_path / "out", overrides=patches, config=config
+    )
+    assert "replaced nothing" not in caplog.text
+
+
 def test_a_stillbirth_file_without_covariate_id_needs_its_setting(frames, tmp_path, caplog):
     sbr = frames["covariates"].query("covariate_id == 2267").drop(columns="covariate_id")
     folder = save(frames | {"sbr": sbr.assign(mean_value=0.1, lower_value=0.1)}, tmp_path)

@@ -224,6 +224,16 @@ def test_an_empty_folder_of_overrides(frames, refusal, tmp_path):
     assert "given as an override, but is empty" in refusal(frames, overrides=tmp_path / "patches")
 
 
+def test_a_folder_of_overrides_is_not_passed_over_in_silence(frames, tmp_path):
+    (tmp_path / "notes.txt").write_text("Hello")
+    with pytest.raises(perbirth.InputError, match="holds no extract"):
+        perbirth.derive(frames.values(), overrides=tmp_path)
+    save({"good": draw_rows(3, {370: 1e-3})}, tmp_path)
+    draw_rows(3, {368: 1e-3}).to_hdf(tmp_path / "more.h5", key="draws")
+    with pytest.raises(perbirth.InputError, match=r"more\.h5: .*Save as Parquet"):
+        perbirth.derive(frames.values(), overrides=tmp_path)
+
+
 def test_a_file_with_gbd_columns_that_cannot_be_read_is_an_error_in_a_folder_too(frames, refusal):
     assert "deaths.csv: looks like the layout 'get_draws', but lacks the column sex_id" in refusal(
         frames | {"deaths": frames["deaths"].drop(columns="sex_id")}

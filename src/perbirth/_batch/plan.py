@@ -11,7 +11,7 @@ from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.labels import KINDS
 from perbirth._loaders.layouts import Layout
 from perbirth._loaders.locations import Place
-from perbirth._loaders.rows import ORDINARY, Rows
+from perbirth._loaders.rows import ORDINARY, Rows, Source
 from perbirth._model import gbd, needs
 from perbirth._settings import Settings
 
@@ -88,10 +88,10 @@ class Plan:
                 place, self._names[place.location], self._recipe, self._settings
             )
 
-    def warn_of_unused(self, used: Collection[str]) -> None:
+    def warn_of_unused(self, used: Collection[Source]) -> None:
         for contents in self._extracts.contents:
             source = contents.source
-            if source and source.priority != ORDINARY and source.name not in used:
+            if source and source.priority != ORDINARY and source not in used:
                 log.warning(
                     "%s: replaced nothing. It has no series for the locations, years and causes "
                     "that were built.",

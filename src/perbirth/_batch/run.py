@@ -64,8 +64,8 @@ def run_build(
                 progress(outcome, len(outcomes), total)
 
     outcomes.sort(key=lambda outcome: (outcome.location, outcome.path))
-    if all(outcome.inputs for outcome in outcomes):
-        plan.warn_of_unused({name for outcome in outcomes for name in outcome.inputs})
+    if all(outcome._used for outcome in outcomes):
+        plan.warn_of_unused([source for outcome in outcomes for source in outcome._used])
     if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:
         raise BuildError("\n".join([_failures(failed, total), *plan.remarks]), outcomes)
     return outcomes

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,6 +41,7 @@ class Outcome:
     findings: tuple[Finding, ...] = ()
     inputs: tuple[str, ...] = ()  # the names of the files that it draws on
     error: str | None = None
+    _used: tuple[Source, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def warnings(self) -> int:
@@ -85,7 +86,8 @@ class Destination:
         return Outcome(name, id, self.folder / task.file_name, "failed", error=error)
 
 
-def derive_artifact(task: Task) -> Artifact:
+def derive_artifact(task: Task) -> tuple[Artifact, tuple[Source, ...]]:
+    """The artifact, and the files whose values are in it."""
     if task.refusal:
         raise InputError(task.refusal)
     recipe = task.recipe
@@ -103,7 +105,8 @@ def derive_artifact(task: Task) -> Artifact:
     besides = (task.named_by, recipe.life_table.source, recipe.crosswalk.source)
     stored[structure.PROVENANCE] = _provenance(task, inputs, sources, filter(None, besides), stored)
     keys = [structure.KEYSPACE, *sorted(stored)]
-    return Artifact({key: stored.get(key, keys) for key in keys})
+    used = (*sources, *filter(None, [recipe.life_table.source]))
+    return Artifact({key: stored.get(key, keys) for key in keys}), used
 
 
 def _provenance(
@@ -157,12 +160,13 @@ def run_task(task: Task, destination: Destination) -> Outcome:
                 f"A worker has perbirth {__version__}, but this is {destination.version}. "
                 "Install the same version everywhere."
             )
-        artifact = derive_artifact(task)
+        artifact, used = derive_artifact(task)
         outcome = replace(
             outcome,
             draws=artifact._record["settings"]["draws"],
             findings=artifact.findings,
             inputs=tuple(one["name"] for one in artifact._record["inputs"]),
+            _used=used,
         )
         if destination.strict and outcome.warnings:
             count = counted(outcome.warnings, "warning")

@@ -122,12 +122,8 @@ class Extracts:
             (settings.overrides, OVERRIDE),
             (settings.extracts, ORDINARY),
         )
-        for folder in settings.overrides:
-            if not any(files.find_files([folder])):
-                raise InputError(
-                    f"{folder}: was given as an override, but is empty. Check the path."
-                )
         seen = set()
+        passed_over = set()
         for paths, priority in groups:
             for path, named in sorted(files.find_files(paths), key=lambda found: not found[1]):
                 if (real := path.resolve()) in seen:
@@ -136,7 +132,9 @@ class Extracts:
                 contents = Contents(str(path))
                 tables = []
                 with self._recording(contents):
-                    tables = self._open_file(path, named, contents)
+                    tables = self._open_file(path, named, priority, contents)
+                if contents.passed_over:
+                    passed_over.add(real)
                 if not tables:
                     self.contents.append(contents)
                     continue
@@ -147,12 +145,19 @@ class Extracts:
                     continue
                 for table in tables:
                     yield table, source, self._listed(table, source)
+        for folder in settings.overrides:
+            if passed_over.issuperset(path.resolve() for path, _ in files.find_files([folder])):
+                raise InputError(
+                    f"{folder}: was given as an override, but is empty or holds no extract. "
+                    "Check the path."
+                )
 
-    def _open_file(self, path: Path, named: bool, contents: Contents) -> list[Table]:
+    def _open_file(self, path: Path, named: bool, priority: int, contents: Contents) -> list[Table]:
         try:
             return files.open_tables(path, named)
         except NotAnExtract as error:
-            if named:
+            # No missing series would betray an override that was passed over.
+            if named or (priority == OVERRIDE and error.may_hold_data):
                 raise
             log.info("%s: passed over: %s", path, error.reason)
             contents.passed_over = error.reason
