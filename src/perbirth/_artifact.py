@@ -5,14 +5,15 @@ from __future__ import annotations
 import copy
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from perbirth._errors import ArtifactError
+from perbirth._errors import ArtifactError, InputError
 from perbirth._findings import Finding
 from perbirth._frames import Frame, Opaque, Stored
 from perbirth._model import structure
-from perbirth._text import suggestion
+from perbirth._text import spans, suggestion
 
 
 class _NoSuchKey(ArtifactError, KeyError):
@@ -46,6 +47,12 @@ class Artifact(Mapping[str, Any]):
                 "If you trust the file, load the key through Vivarium."
             )
         return value
+
+    def _column_of(self, draw: int, draws: tuple[int, ...]) -> int:
+        if draw not in draws:
+            where = self._path or self.location
+            raise InputError(f"{where}: has no draw {draw}. Choose from {spans(draws)}.")
+        return draws.index(draw)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._stored)
@@ -94,6 +101,10 @@ class Artifact(Mapping[str, Any]):
 
     @property
     def findings(self) -> tuple[Finding, ...]:
+        return self._findings
+
+    @cached_property
+    def _findings(self) -> tuple[Finding, ...]:
         return tuple(Finding(**one) for one in self._stored.get(structure.FINDINGS, ()))
 
     @property

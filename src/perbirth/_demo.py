@@ -104,8 +104,8 @@ def _draw_rows(location: int, year: int, metric: int, series: _Series) -> tuple[
 
 
 def _as_csv(starts: list[str], values: Floats) -> bytes:
-    # Arrow prints numbers twenty times as fast as Python. Single precision gives seven or eight
-    # digits, which is more than GBD's estimates carry.
+    # Arrow prints the numbers, since a large demo has hundreds of millions of them. Single
+    # precision keeps the files small.
     flat = pa.array(values.astype(np.float32).ravel())
     buffer = io.BytesIO()
     arrow_csv.write_csv(pa.table({"": flat}), buffer, arrow_csv.WriteOptions(include_header=False))

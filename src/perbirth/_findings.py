@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from perbirth._model.gbd import age_labels
 from perbirth._text import figure, spans
 
+CHANGED_KINDS = ("clipped", "zero_denominator")  # the others leave the value as it was
+
 
 @dataclass(frozen=True)
 class Finding:

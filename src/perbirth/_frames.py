@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,11 @@ class Opaque:
 
 
 Stored = dict[str, Any]  # by key: a Frame, an Opaque, or the value of a JSON document
+
+
+def changed_keys(stored: Stored, checksums: Mapping[str, str]) -> list[str]:
+    """The keys whose content is no longer what the build wrote."""
+    return [k for k, value in stored.items() if k in checksums and checksum(value) != checksums[k]]
 
 
 def checksum(value: object) -> str:

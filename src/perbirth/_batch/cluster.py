@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import count, islice
 from typing import Any
 
 from perbirth._batch.task import Destination, Outcome, Task, run_task
@@ -51,9 +51,11 @@ def connect(address: str) -> Iterator[Any]:
 def _threads(client: Any) -> int:
     """The cluster's threads, once it has any."""
     deadline = time.monotonic() + _QUEUE_SECONDS
-    if not client.nthreads():
-        log.warning("The scheduler has no workers. Waiting up to an hour for one.")
-    while not (threads := sum(client.nthreads().values())):
+    for attempt in count():
+        if threads := sum(client.nthreads().values()):
+            break
+        if not attempt:
+            log.warning("The scheduler has no workers. Waiting up to an hour for one.")
         if time.monotonic() > deadline:
             raise PerbirthError("No worker joined the scheduler. Start some, and run again.")
         time.sleep(0.2)

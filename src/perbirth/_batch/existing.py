@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from perbirth._errors import ArtifactError
-from perbirth._frames import checksum
+from perbirth._frames import changed_keys
 from perbirth._hdf_reader import nodes, open_hdf
 from perbirth._reading import Foreign, check_format, own_keys, read_keys, read_provenance
 from perbirth._text import listing, printable
@@ -52,9 +52,7 @@ def _untouched_provenance(file: IO[bytes], where: str) -> dict[str, Any]:
             raise Foreign(f"{where}: someone has added keys to it: {printable(listing(added, 3))}.")
         check_format(record, where)
         stored = read_keys(found, own, where, added_too=False)
-    expected = record["checksums"]
-    if edited := [
-        k for k in own if k not in stored or (k in expected and checksum(stored[k]) != expected[k])
-    ]:
+    changed = changed_keys(stored, record["checksums"])
+    if edited := [key for key in own if key not in stored or key in changed]:
         raise ArtifactError(f"{where}: {listing(edited, 3)} changed after it was built.")
     return record

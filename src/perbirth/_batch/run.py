@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("perbirth")
 Progress = Callable[[Outcome, int, int], None]
-# Each worker lays out the file's structure anew, which costs as much as about this many locations.
+# Each worker lays out the file's structure anew, which only pays over a number of locations.
 _LOCATIONS_PER_WORKER = 16
 
 

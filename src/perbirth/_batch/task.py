@@ -86,16 +86,20 @@ class Destination:
         return Outcome(name, id, self.folder / task.file_name, "failed", error=error)
 
 
-def derive_artifact(task: Task) -> tuple[Artifact, tuple[Source, ...]]:
-    """The artifact, and the files whose values are in it."""
+def read_inputs(task: Task) -> tuple[Inputs, list[Source]]:
+    """Raises whatever a build would refuse in the location's rows."""
     if task.refusal:
         raise InputError(task.refusal)
     recipe = task.recipe
+    cells, causes = Cells(task.pieces, task.assumed), needs.select(recipe.causes)
+    return assemble(task.location, cells, task.doubts, causes, recipe.years, recipe.draws)
+
+
+def derive_artifact(task: Task) -> tuple[Artifact, tuple[Source, ...]]:
+    """The artifact, and the files whose values are in it."""
+    recipe = task.recipe
     causes = needs.select(recipe.causes)
-    cells = Cells(task.pieces, task.assumed)
-    inputs, sources = assemble(
-        task.location, cells, task.doubts, causes, recipe.years, recipe.draws
-    )
+    inputs, sources = read_inputs(task)
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
     parameters = derive_parameters(inputs, causes, sampler, task.assumed, recipe.crosswalk.table)
     stored = contents(inputs, causes, parameters, recipe.life_table.table)

@@ -28,7 +28,7 @@ class Group(click.Group):
         log.setLevel(logging.WARNING)
         # No step multiplies matrices, and starting BLAS's threads slows the import of NumPy.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Little here forms cycles, and the default rate of collection costs a tenth of a short run.
+        # Little here forms cycles, so frequent collection would only cost time.
         gc.set_threshold(100_000)
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")

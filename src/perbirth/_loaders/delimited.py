@@ -8,12 +8,11 @@ import codecs
 import csv
 import io
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import IO
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +26,7 @@ from perbirth._loaders.table import (
     BrokenRow,
     Chunk,
     Labels,
+    Opener,
     Table,
     chunk_of,
     count_numbers,
@@ -35,7 +35,6 @@ from perbirth._loaders.table import (
 )
 from perbirth._loaders.typed import as_matrix, as_numpy
 
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 HEAD = 1 << 18
 BLOCK = 1 << 23
 _DELIMITERS = ",\t;| "
@@ -89,7 +88,7 @@ def open_delimited(opener: Opener, where: str) -> Table | None:
 
     def below(number: int, delimiter: str, most: int = 20) -> list[list[str]]:
         filled = (line for line in lines[number + 1 :] if line.strip(f"{delimiter} \r"))
-        return [_split(line, delimiter) for line, _ in zip(filled, range(most), strict=False)]
+        return [_split(line, delimiter) for line in islice(filled, most)]
 
     candidates = (
         ((number, delimiter), _split(line, delimiter), partial(below, number, delimiter))

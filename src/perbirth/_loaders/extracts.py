@@ -37,7 +37,7 @@ from perbirth._loaders.rows import (
 )
 from perbirth._loaders.table import Table
 from perbirth._loaders.typed import open_frame
-from perbirth._model import gbd, needs, reference
+from perbirth._model import needs, reference
 from perbirth._settings import Settings
 from perbirth._text import printable
 
@@ -215,8 +215,9 @@ class Extracts:
             contents.places.discard(labels.UNREADABLE)
         elif header.layout is not Layout.PERCENT_CHANGE:
             self._read_estimates(table, source, contents, threads)
-        for remark in table.remarks * (not self._tolerant):
-            log.warning("%s: %s", table.where, remark)
+        if not self._tolerant:
+            for remark in table.remarks:
+                log.warning("%s: %s", table.where, remark)
         log.info("%s: read as %s", table.where, header.layout.value)
 
     def _read_estimates(
@@ -297,9 +298,8 @@ class Extracts:
 
 
 def _wanted_kinds(settings: Settings) -> list[int]:
-    series = set(needs.usable(needs.select(settings.causes)))
-    # Sampled YLDs follow their cause's incidence, whether or not that cause is selected.
-    series |= {gbd.Series(gbd.INCIDENCE, one.entity) for one in series if one.measure == gbd.YLDS}
+    usable = needs.usable(needs.select(settings.causes))
+    series = {*usable, *needs.followed(usable)}
     return [
         number
         for number, kind in enumerate(KINDS)

@@ -12,8 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING, cast
 
 from perbirth._errors import InputError, PerbirthError
-from perbirth._loaders.delimited import Opener, open_delimited
-from perbirth._loaders.table import Table
+from perbirth._loaders.delimited import open_delimited
+from perbirth._loaders.table import Opener, Table
 from perbirth._loaders.typed import open_parquet, open_workbook
 from perbirth._text import printable, suggestion
 

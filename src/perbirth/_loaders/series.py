@@ -239,10 +239,7 @@ def assemble(
 
     # Sampled YLDs follow their cause's incidence even where that cause is in the residual.
     # Such a row feeds no key, so a fault in it only leaves the YLDs on their own.
-    beside = [Series(gbd.INCIDENCE, one.entity) for one in needed if one.measure == gbd.YLDS]
-    for series, year, rank, _ in _winners(
-        cells, [one for one in beside if one not in needed], years
-    ):
+    for series, year, rank, _ in _winners(cells, needs.followed(needed), years):
         is_sampled = not rank.has_draws and not cells.lacking(series, year)
         if is_sampled and (estimate := reader.estimate(series, year)):
             estimates.setdefault(series, {})[year] = estimate

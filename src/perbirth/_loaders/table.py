@@ -1,8 +1,9 @@
 """A table of any file form: a header, and its rows in chunks."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from perbirth._loaders.layouts import Header, plain_name, recognize
 from perbirth._loaders.numbers import Notation, readings
 
 TITLE_ROWS = 100  # how far down a header is looked for
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Tag = TypeVar("Tag")
 Flaws = dict[tuple[int, int], str]
 

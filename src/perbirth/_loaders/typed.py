@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import IO, TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from perbirth._loaders.table import (
     BrokenRow,
     Chunk,
     Labels,
+    Opener,
     Table,
     chunk_of,
     find_header,
@@ -47,9 +47,7 @@ def _from_text(columns: Sequence[Sequence[object]]) -> Chunk:
     return parse_cells(list(zip(*columns, strict=True)), len(columns), notation)
 
 
-def open_parquet(
-    opener: Callable[[], AbstractContextManager[IO[bytes]]], where: str
-) -> Table | None:
+def open_parquet(opener: Opener, where: str) -> Table | None:
     # Not pyarrow.parquet's read_table, which would hold the whole file.
     from pyarrow.parquet import ParquetFile
 

@@ -67,6 +67,12 @@ def usable(causes: Sequence[Cause]) -> list[Series]:
     return list(dict.fromkeys(whole + in_parts))
 
 
+def followed(series: Sequence[Series]) -> list[Series]:
+    """The incidence that sampled YLDs among the series follow, where it is not among them."""
+    cases = (Series(gbd.INCIDENCE, one.entity) for one in series if one.measure == gbd.YLDS)
+    return [one for one in cases if one not in series]
+
+
 def gaps(has: Has, whole: Has) -> dict[str, list[Series]]:
     """What each cause lacks. The residual takes in the other causes that cannot be built."""
 

@@ -12,7 +12,9 @@ from perbirth._report.summary import summarize_artifact
 from perbirth._writers.atomic import make_folder, write_atomically
 
 log = logging.getLogger("perbirth")
-_ALL_SIMULANTS = 20_400_000  # shared among the artifacts, so that 204 take no longer than ten
+_ALL_SIMULANTS = (
+    20_400_000  # shared among the artifacts, which gives each of 204 a hundred thousand
+)
 
 
 def write_report(

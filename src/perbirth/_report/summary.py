@@ -7,7 +7,7 @@ import numpy as np
 
 from perbirth._artifact import Artifact
 from perbirth._estimates import Floats
-from perbirth._findings import summarize
+from perbirth._findings import CHANGED_KINDS, summarize
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import ASFR, Cause
 from perbirth._model.formulas import Key
@@ -72,7 +72,7 @@ def summarize_artifact(artifact: Artifact, validation: Validation) -> Summary:
     for key in (key for cause in causes for key in plotted_keys(cause)):
         summary.curves[key.name] = interval(arrays[key.name][0])
     for finding in artifact.findings:
-        changed = finding.kind in ("clipped", "zero_denominator") and finding.year == summary.year
+        changed = finding.kind in CHANGED_KINDS and finding.year == summary.year
         if changed and finding.key and finding.age_start in gbd.AGE_STARTS:
             age = gbd.AGE_STARTS.index(finding.age_start)
             summary.clipped.setdefault(finding.key, []).append(age)

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perbirth._errors import InputError
 from perbirth._estimates import Inputs
@@ -58,6 +60,11 @@ def life_frame(table: Table) -> Frame:
     return Frame(Axes(_AGES, rows, ("value",)), years_left[:, None])
 
 
+def as_rows(array: NDArray[Any]) -> NDArray[Any]:
+    """From (year, age, draw) to a frame's rows, whose index is sorted by age before year."""
+    return array.swapaxes(0, 1).reshape(-1, array.shape[-1])
+
+
 def _no_columns(axes: Axes) -> Frame:
     return Frame(axes, np.empty((len(axes.rows), 0)))
 
@@ -88,8 +95,7 @@ def contents(
     axes = {structure.STRUCTURE: population_axes(name, years, ("value",))}
     axes |= {key.name: axes_of(key, years, inputs.draws) for key in needs.keys_of(causes)}
     for key, array in {structure.STRUCTURE: parameters.population, **parameters.arrays}.items():
-        # The index is sorted by age before year.
-        stored[key] = Frame(axes[key], array.swapaxes(0, 1).reshape(-1, array.shape[-1]))
+        stored[key] = Frame(axes[key], as_rows(array))
     return stored
 
 

@@ -1,15 +1,16 @@
 """The second check, key by key: each derived value agrees with what it was derived from."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from perbirth._artifact import Artifact
 from perbirth._estimates import Floats, Mask
+from perbirth._findings import CHANGED_KINDS
 from perbirth._frames import Frame
 from perbirth._model import gbd, needs
 from perbirth._model.formulas import Extracted, Key, Unclaimed
+from perbirth._transform.contents import as_rows
 from perbirth._transform.evaluate import Arrays, repaired, unclipped
 from perbirth._transform.sampling import Sampler
 from perbirth._validation.results import Problem
@@ -35,13 +36,9 @@ def recorded(artifact: Artifact, key: Key) -> Mask:
     cells = {
         (finding.year, finding.age_start)
         for finding in artifact.findings
-        if finding.key == key.name and finding.kind in ("clipped", "zero_denominator")
+        if finding.key == key.name and finding.kind in CHANGED_KINDS
     }
     return np.array([[[(year, age) in cells] for age in gbd.AGE_STARTS] for year in artifact.years])
-
-
-def _as_rows(array: Any) -> Any:
-    return array.swapaxes(0, 1).reshape(-1, array.shape[-1])
 
 
 def _disagreement(frame: Frame, expected: Floats, source: str) -> str | None:
@@ -62,12 +59,12 @@ def check_formulas(artifact: Artifact, raw: dict[Key, Floats]) -> Iterator[Probl
 
     for key, values in raw.items():
         expected = repaired(key, values)
-        if problem := _disagreement(stored[key.name], _as_rows(expected), key.formula):
+        if problem := _disagreement(stored[key.name], as_rows(expected), key.formula):
             yield failure(key.name, problem)
         elif (changed := expected != values).any():
             silent = changed & ~recorded(artifact, key)
             if silent.any():
-                _, words = first_cell(stored[key.name], _as_rows(silent))
+                _, words = first_cell(stored[key.name], as_rows(silent))
                 yield failure(key.name, f"was clipped at {words}, but no finding records that")
 
     twins = {name: (value, "the provenance") for name, value in expected_fixed(artifact).items()}

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from perbirth._artifact import Artifact
-from perbirth._errors import InputError
 from perbirth._estimates import Floats
+from perbirth._frames import changed_keys
 from perbirth._model import gbd, needs, structure
-from perbirth._text import listing, spans
+from perbirth._text import listing
 from perbirth._transform.evaluate import within_age_group
 from perbirth._validation.exact import Accounts
 from perbirth._validation.formulas import check_formulas, raw_values
@@ -23,14 +23,7 @@ from perbirth._validation.results import (
 )
 from perbirth._validation.significance import Stratum, check_simulation
 from perbirth._validation.simulation import simulate
-from perbirth._validation.structure import as_arrays, changed_keys, check_structure
-
-
-def draw_column(artifact: Artifact, draw: int | None) -> int:
-    if draw is not None and draw not in artifact.draws:
-        where = artifact.path or artifact.location
-        raise InputError(f"{where}: has no draw {draw}. Choose from {spans(artifact.draws)}.")
-    return 0 if draw is None else artifact.draws.index(draw)
+from perbirth._validation.structure import as_arrays, check_structure
 
 
 def _years_left(artifact: Artifact) -> list[Floats]:
@@ -93,12 +86,13 @@ def run_validation(
 ) -> Validation:
     if problems := list(check_structure(artifact)):
         return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
-    column = draw_column(artifact, draw)
+    column = 0 if draw is None else artifact._column_of(draw, artifact.draws)
     arrays = as_arrays(artifact)
     raw = raw_values(artifact, arrays)
     problems += check_formulas(artifact, raw)
     named = {problem.key for problem in problems}
-    if changed := [key for key in changed_keys(artifact) if key not in named]:
+    edited = changed_keys(artifact._stored, artifact._record["checksums"])
+    if changed := [key for key in edited if key not in named]:
         message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
         problems.append(Problem("warning", "structure", message, changed[0]))
 

@@ -42,7 +42,10 @@ class _Sum(NamedTuple):
         room = self.simulants * self.most
         if not 0 <= self.observed <= room * (1 + _ROUNDING):
             return 0.0
-        seen, due = (min(1.0, max(0.0, total / room)) if room else 0.0 for total in self[2:4])
+        seen, due = (
+            min(1.0, max(0.0, total / room)) if room else 0.0
+            for total in (self.observed, self.expected)
+        )
         divergence = special.rel_entr(seen, due) + special.rel_entr(1 - seen, 1 - due)
         return math.exp(-self.simulants * divergence)
 

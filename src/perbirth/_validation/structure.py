@@ -6,7 +6,7 @@ import numpy as np
 
 from perbirth._artifact import Artifact
 from perbirth._estimates import Floats, Mask
-from perbirth._frames import Axes, Frame, checksum
+from perbirth._frames import Axes, Frame
 from perbirth._model import gbd, needs, structure
 from perbirth._model.formulas import Extracted, Key
 from perbirth._text import counted
@@ -94,11 +94,3 @@ def check_structure(artifact: Artifact) -> Iterator[Problem]:
             yield _failure(
                 name, f"is not listed in {structure.KEYSPACE}, so Vivarium cannot load it"
             )
-
-
-def changed_keys(artifact: Artifact) -> list[str]:
-    """The keys whose content is no longer what the build wrote."""
-    expected = artifact._record["checksums"]
-    return [
-        k for k, one in artifact._stored.items() if k in expected and checksum(one) != expected[k]
-    ]

@@ -177,6 +177,7 @@ def compare_paths(a: Path, b: Path, rtol: float) -> Differences:
     if a.is_dir() != b.is_dir() and a.exists() and b.exists():
         raise InputError(f"{a} and {b} are a file and a folder. Name two artifacts or two folders.")
     if not (a.is_dir() and b.is_dir()):
+        # A path that is not there goes first, so that it is the one that the error names.
         first, second = (read_artifact(path) for path in sorted((a, b), key=Path.exists))
         return Differences([compare(first, second, rtol)], [], [])
     old, new = ({path.name: path for path in artifact_paths([folder])} for folder in (a, b))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from perbirth._batch.plan import Directory, recipe_for
-from perbirth._batch.task import Task, derive_artifact
+from perbirth._batch.task import Task, read_inputs
 from perbirth._errors import InputError
 from perbirth._loaders.cells import Cells
 from perbirth._loaders.extracts import Contents, Extracts
@@ -83,9 +83,9 @@ def _summary(contents: Contents) -> FileSummary:
 
 
 def _refusal(task: Task, causes: list[str], year: int) -> str | None:
-    recipe = replace(task.recipe, causes=tuple(causes), years=(year,), aliases={})
+    recipe = replace(task.recipe, causes=tuple(causes), years=(year,))
     try:
-        derive_artifact(replace(task, recipe=recipe))
+        read_inputs(replace(task, recipe=recipe))
     except InputError as error:
         return str(error)
     return None

@@ -12,7 +12,7 @@ from perbirth._frames import Frame
 from perbirth._model import needs, structure
 from perbirth._model.causes import CAUSES
 from perbirth._model.formulas import Term, Unclaimed
-from perbirth._text import spans, suggestion
+from perbirth._text import suggestion
 
 _DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
 
@@ -91,13 +91,12 @@ def key_rows(artifact: Artifact, name: str, draw: int | None) -> list[dict[str, 
     if not isinstance(frame, Frame):
         return None
     columns, values = frame.axes.columns, frame.values
-    draws = frame.axes.draws or artifact.draws
-    if draw is not None and draw not in draws:
-        raise InputError(f"{artifact.path}: has no draw {draw}. Choose from {spans(draws)}.")
-    if frame.axes.draws and draw is None:
+    if draw is not None:
+        column = artifact._column_of(draw, frame.axes.draws or artifact.draws)
+        if frame.axes.draws:
+            columns, values = (f"draw_{draw}",), values[:, [column]]
+    elif frame.axes.draws:
         columns, values = ("mean", "lower", "upper"), interval(values)
-    elif frame.axes.draws and draw is not None:
-        columns, values = (f"draw_{draw}",), values[:, [draws.index(draw)]]
     return [
         dict(zip((*frame.axes.levels, *columns), (*labels, *numbers), strict=True))
         for labels, numbers in zip(frame.axes.rows, values.tolist(), strict=True)

@@ -67,7 +67,7 @@ def _data_columns(levels: tuple[str, ...], columns: tuple[str, ...]) -> list[str
 
 @lru_cache(maxsize=16)
 def _long_attribute(names: tuple[str, ...], as_axis: bool = False) -> np.bytes_:
-    """A list of columns, pickled as PyTables would, but once and a third shorter."""
+    """A list of columns, pickled as PyTables would, but once and without the unused memo."""
     value = [(1, list(names))] if as_axis else list(names)
     return np.bytes_(pickletools.optimize(pickle.dumps(value, protocol=0)))
 
@@ -171,14 +171,12 @@ def render(stored: Stored) -> bytearray:
         template, offsets = _template(structure)
     image = bytearray(template)
     for (key, value), offset in zip(stored.items(), offsets, strict=True):
-        data = (
-            documents[key]
-            if key in documents
-            else _index_records(value.axes)[1].view(np.uint8).data
-        )
-        image[offset : offset + len(data)] = data
-        if key not in documents and value.axes.columns:
-            shape = _index_records(value.axes)[0]
+        if key in documents:
+            image[offset : offset + len(documents[key])] = documents[key]
+            continue
+        shape, records = _index_records(value.axes)
+        image[offset : offset + records.nbytes] = records.view(np.uint8).data
+        if shape.columns:
             np.frombuffer(image, shape.dtype, shape.length, offset)[_BLOCK] = value.values
     seal.apply_seal(image)
     return image

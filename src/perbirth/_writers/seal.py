@@ -1,7 +1,7 @@
 """A checksum of the whole file, kept inside it.
 
-It lets a rebuild see in a millisecond that nobody has touched an artifact. A broken seal proves
-nothing by itself: the keys are then compared one by one.
+It lets a rebuild see that nobody has touched an artifact, without reading its keys. A broken seal
+proves nothing by itself: the keys are then compared one by one.
 """
 
 import zlib
