@@ -8,7 +8,9 @@ import logging
 from typing import TYPE_CHECKING
 
 from perbirth._api import build, derive, read, validate
-from perbirth._errors import ArtifactError, BuildError, InputError, PerbirthError
+from perbirth._batch.outcome import BuildError, Outcome
+from perbirth._errors import ArtifactError, InputError, PerbirthError
+from perbirth._model.findings import Finding
 from perbirth._version import __version__
 
 __all__ = [
@@ -30,15 +32,11 @@ __all__ = [
 logging.getLogger("perbirth").addHandler(logging.NullHandler())
 
 if TYPE_CHECKING:
-    from perbirth._artifact import Artifact
-    from perbirth._batch.task import Outcome
-    from perbirth._findings import Finding
+    from perbirth._artifact.mapping import Artifact
     from perbirth._validation.results import Validation
 else:
     _HOMES = {
-        "Artifact": "_artifact",
-        "Finding": "_findings",
-        "Outcome": "_batch.task",
+        "Artifact": "_artifact.mapping",
         "Validation": "_validation.results",
     }
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
 
 from perbirth._errors import InputError
+from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from perbirth._artifact import Artifact
-    from perbirth._batch.task import Outcome
+    from perbirth._artifact.mapping import Artifact
+    from perbirth._batch.outcome import Outcome
     from perbirth._settings import Settings
     from perbirth._validation.results import Validation
 
@@ -22,9 +23,6 @@ StrPath: TypeAlias = "str | os.PathLike[str]"
 Extracts: TypeAlias = "StrPath | pd.DataFrame | Iterable[StrPath | pd.DataFrame]"
 Config: TypeAlias = "StrPath | Mapping[str, Any]"
 Years: TypeAlias = "int | str | Iterable[int]"
-
-DEFAULT_SIMULANTS = 2_000_000
-FALSE_ALARM_RATE = 0.001
 
 
 def _path(value: object, argument: str) -> Path:
@@ -76,6 +74,7 @@ def derive(
     id, and may be left out where the extracts hold just one. ``config`` is a settings file, or a
     mapping with the same keys; the other arguments win over it.
     """
+    from perbirth._artifact.mapping import Artifact
     from perbirth._batch.plan import Plan
     from perbirth._batch.task import derive_artifact
     from perbirth._loaders.extracts import Extracts
@@ -100,7 +99,7 @@ def derive(
     except InputError as error:
         raise InputError("\n".join([f"{names[0]}: {error}", *plan.remarks])) from None
     plan.warn_of_unused(used)
-    return artifact
+    return Artifact(artifact)
 
 
 def build(
@@ -126,7 +125,7 @@ def build(
     every outcome. ``jobs=None`` uses the cores when there is enough work. ``progress`` is called
     with each outcome, how many are done, and how many there are.
     """
-    from perbirth._batch.run import run_build
+    from perbirth._batch.build import run_build
 
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise InputError(f"jobs: expected a whole number from 1 up, or None, but it is {jobs!r}.")
@@ -154,9 +153,10 @@ def build(
 
 def read(path: StrPath) -> Artifact:
     """Read a stored artifact. No code from the file is run."""
-    from perbirth._reading import read_artifact
+    from perbirth._artifact.mapping import Artifact
+    from perbirth._artifact.reading import read_artifact
 
-    return read_artifact(_path(path, "path"))
+    return Artifact(read_artifact(_path(path, "path")))
 
 
 def validate(
@@ -173,15 +173,17 @@ def validate(
     ``draw`` (default: the first), and ``simulants=0`` leaves it out. ``false_alarm_rate`` bounds
     the chance that it fails a right artifact; divide it among the artifacts of one run.
     """
-    from perbirth._artifact import Artifact
-    from perbirth._reading import read_artifact
-    from perbirth._validation.run import run_validation
+    from perbirth._artifact.mapping import Artifact, contents_of
+    from perbirth._artifact.reading import read_artifact
+    from perbirth._validation.checks import run_validation
 
     for name, value in (("simulants", simulants), ("seed", seed)):
         if not hasattr(value, "__index__") or value < 0:
             raise InputError(f"{name}: expected a whole number, zero or more, but it is {value!r}.")
     if not isinstance(false_alarm_rate, float) or not 0 < false_alarm_rate < 1:
         raise InputError(f"false_alarm_rate: expected between 0 and 1, not {false_alarm_rate!r}.")
-    if not isinstance(artifact, Artifact):
-        artifact = read_artifact(_path(artifact, "artifact"), added_too=False)
-    return run_validation(artifact, int(simulants), int(seed), draw, false_alarm_rate)
+    if isinstance(artifact, Artifact):
+        contents = contents_of(artifact)
+    else:
+        contents = read_artifact(_path(artifact, "artifact"), added_too=False)
+    return run_validation(contents, int(simulants), int(seed), draw, false_alarm_rate)

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from perbirth._arrays import Floats
+from perbirth._atomic import clear_leftovers, make_folder, replacing
 from perbirth._errors import InputError
-from perbirth._estimates import Floats
 from perbirth._model import gbd
 from perbirth._model.gbd import DEATHS, INCIDENCE, YLDS
-from perbirth._writers.atomic import clear_leftovers, make_folder, replacing
 
 FIRST_ID = 900_001  # far above any of GBD's
 _FIRST_NAMES = ("Demoland", "Examplia", "Mock Islands")

@@ -53,7 +53,7 @@ def _by_location(value: object) -> object:
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Share = Annotated[Amount, Field(le=1)]
-Place = Annotated[str, BeforeValidator(_as_text)]
+NameOrId = Annotated[str, BeforeValidator(_as_text)]
 Paths = Annotated[tuple[Path, ...], BeforeValidator(_as_list)]
 
 
@@ -68,10 +68,10 @@ class YldsPerCase(_Model):
 
 class Assumptions(_Model):
     stillbirth_ratio: Annotated[
-        dict[Place, Annotated[Amount, Field(le=0.5)]], BeforeValidator(_by_location)
+        dict[NameOrId, Annotated[Amount, Field(le=0.5)]], BeforeValidator(_by_location)
     ] = {}
     stillbirth_rate_per_1000: Annotated[
-        dict[Place, Annotated[Amount, Field(le=333)]], BeforeValidator(_by_location)
+        dict[NameOrId, Annotated[Amount, Field(le=333)]], BeforeValidator(_by_location)
     ] = {}
     severe_fraction: Share | None = None
     hemorrhage_ylds_per_case: YldsPerCase | None = None
@@ -81,7 +81,7 @@ class Settings(_Model):
     extracts: Paths = ()
     overrides: Paths = ()
     output_dir: Path = Path("artifacts")
-    locations: Annotated[tuple[Place, ...], BeforeValidator(_as_list)] = ()
+    locations: Annotated[tuple[NameOrId, ...], BeforeValidator(_as_list)] = ()
     years: tuple[int, ...] | Literal["all", "latest"] = "latest"
     causes: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = tuple(CAUSES)
     draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)] | None = None

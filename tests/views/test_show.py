@@ -6,7 +6,8 @@ import pytest
 
 import perbirth
 from invented import HEMORRHAGE, SEPSIS, extracts, save
-from perbirth._cli.contents import print_key
+from perbirth._artifact.reading import read_artifact
+from perbirth._cli.show import print_key
 
 NAME = '=HYPERLINK("x") [bold]<b>'
 
@@ -79,8 +80,8 @@ def test_text_is_not_taken_for_markup(cli, path):
 
 @pytest.mark.parametrize("form", ["table", "csv", "json"])
 def test_every_key_can_be_shown(path, form, capsys):
-    artifact = perbirth.read(path)
-    for key in artifact:
+    artifact = read_artifact(path)
+    for key in artifact.stored:
         print_key(artifact, key, None, form)
         assert capsys.readouterr().out
 

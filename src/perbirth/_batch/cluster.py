@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from itertools import count, islice
 from typing import Any
 
-from perbirth._batch.task import Destination, Outcome, Task, run_task
+from perbirth._batch.task import Destination, Result, Task, run_task
 from perbirth._errors import PerbirthError, missing_extra
 
 log = logging.getLogger("perbirth")
@@ -64,7 +64,7 @@ def _threads(client: Any) -> int:
 
 def run_on_cluster(
     tasks: Iterator[Task], destination: Destination, client: Any
-) -> Generator[Outcome, None, None]:
+) -> Generator[Result, None, None]:
     from distributed import wait
 
     running: dict[Any, Task] = {}
@@ -106,5 +106,5 @@ class _Parcel:
         self.task, self.destination = task, destination
 
 
-def _run(parcel: _Parcel) -> Outcome:
+def _run(parcel: _Parcel) -> Result:
     return run_task(parcel.task, parcel.destination)

@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterator
 
 from perbirth._batch.task import Recipe, Task
 from perbirth._errors import InputError
-from perbirth._loaders import locations
-from perbirth._loaders.assumptions import assumed_at
 from perbirth._loaders.extracts import Extracts
-from perbirth._loaders.labels import KINDS
-from perbirth._loaders.layouts import Layout
-from perbirth._loaders.locations import Place
-from perbirth._loaders.rows import ORDINARY, Rows, Source
+from perbirth._loaders.layouts import locations
+from perbirth._loaders.layouts.declarations import Holds
+from perbirth._loaders.layouts.labels import KINDS
+from perbirth._loaders.layouts.locations import Place
+from perbirth._loaders.layouts.rows import Rows
+from perbirth._loaders.layouts.sources import ORDINARY, Source
+from perbirth._loaders.series.assumptions import assumed_at
 from perbirth._model import gbd, needs
 from perbirth._settings import Settings
 
@@ -24,7 +25,7 @@ class Directory:
     def __init__(self, extracts: Extracts) -> None:
         self._rows = extracts.by_place()
         self._doubts = extracts.doubts
-        tokens = {token for contents in extracts.contents for token in contents.places}
+        tokens = {token for inventory in extracts.inventories for token in inventory.places}
         self.places = sorted(
             extracts.gazetteer.resolve(tokens),
             key=lambda place: (place.location.name, place.location.id or 0),
@@ -89,13 +90,13 @@ class Plan:
             )
 
     def warn_of_unused(self, used: Collection[Source]) -> None:
-        for contents in self._extracts.contents:
-            source = contents.source
+        for inventory in self._extracts.inventories:
+            source = inventory.source
             if source and source.priority != ORDINARY and source not in used:
                 log.warning(
                     "%s: replaced nothing. It has no series for the locations, years and causes "
                     "that were built.",
-                    contents.where,
+                    inventory.where,
                 )
 
     @property
@@ -104,18 +105,20 @@ class Plan:
 
 
 def _remarks(extracts: Extracts) -> list[str]:
-    passed_over = [one for one in extracts.contents if one.passed_over]
+    passed_over = [one for one in extracts.inventories if one.passed_over]
     return [f"{one.where} {remark}" for one in passed_over for remark in one.remarks]
 
 
 def _check_replacements(extracts: Extracts) -> None:
     """A file that was named to replace something must hold something."""
-    special = [one for one in extracts.contents if one.source and one.source.priority != ORDINARY]
-    useful = [one.source for one in special if one.kinds or one.layout is Layout.LIFE_TABLE]
-    for contents in special:
-        if contents.source not in useful:
+    special = [
+        one for one in extracts.inventories if one.source and one.source.priority != ORDINARY
+    ]
+    useful = [one.source for one in special if one.kinds or one.holds is Holds.LIFE_TABLE]
+    for inventory in special:
+        if inventory.source not in useful:
             raise InputError(
-                f"{contents.where}: was given to replace other data, but has no row that a build "
+                f"{inventory.where}: was given to replace other data, but has no row that a build "
                 "can use. Check its ids, ages and sex; `perbirth scan` shows what it holds."
             )
 
@@ -127,7 +130,7 @@ def _buildable(settings: Settings, extracts: Extracts) -> tuple[set[int], set[in
     if not places and not any(series.is_burden for series in needed):
         fertility = (gbd.ASFR, gbd.LIVE_BIRTHS)
         tables = [
-            c for c in extracts.contents if any(KINDS[k].series in fertility for k in c.kinds)
+            c for c in extracts.inventories if any(KINDS[k].series in fertility for k in c.kinds)
         ]
         places = {place for table in tables for place in table.places}
         years = {year for table in tables for year in table.years}
@@ -135,7 +138,7 @@ def _buildable(settings: Settings, extracts: Extracts) -> tuple[set[int], set[in
         problem = (
             "The extracts have no deaths, incidence or YLDs of maternal causes for females aged "
             "10 to 54. `perbirth scan` shows what each file holds."
-            if extracts.contents
+            if extracts.inventories
             else "No extracts were given or found. Name files or folders, or set `extracts` in "
             "the settings. `perbirth demo DIR` writes some to try."
         )

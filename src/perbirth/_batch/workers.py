@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
-from perbirth._batch.task import Destination, Outcome, Task, run_task
+from perbirth._batch.task import Destination, Result, Task, run_task
 
 _ATTEMPTS = 2
 
@@ -41,9 +41,9 @@ def _pool(jobs: int) -> ProcessPoolExecutor:
 
 def _until_broken(
     tasks: Iterator[Task], destination: Destination, jobs: int
-) -> Generator[Outcome, None, list[Task]]:
+) -> Generator[Result, None, list[Task]]:
     """Runs tasks until they are done or a worker dies, and returns those that its death cut off."""
-    running: dict[Future[Outcome], Task] = {}
+    running: dict[Future[Result], Task] = {}
     lost: list[Task] = []
     pool = _pool(jobs)
     try:
@@ -67,7 +67,7 @@ def _until_broken(
 
 def run_in_processes(
     tasks: Iterator[Task], destination: Destination, jobs: int
-) -> Generator[Outcome, None, None]:
+) -> Generator[Result, None, None]:
     while lost := (yield from _until_broken(tasks, destination, jobs)):
         # One at a time, so that a task that kills its worker takes no other with it.
         for task in lost:

@@ -13,30 +13,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from perbirth._arrays import Ints, Mask
 from perbirth._errors import InputError
-from perbirth._estimates import Ints, Mask
-from perbirth._loaders import files, labels, references
-from perbirth._loaders.files import NotAnExtract
-from perbirth._loaders.labels import ALL_CAUSES, KINDS, OTHER_DIRECT_BY_NAME
-from perbirth._loaders.layouts import Layout
-from perbirth._loaders.locations import Gazetteer
-from perbirth._loaders.numbers import whole_number
-from perbirth._loaders.references import Reference
-from perbirth._loaders.rows import (
-    KIND,
-    ORDINARY,
-    OVERRIDE,
-    PLACE,
-    SBR_FILE,
-    YEAR,
-    Doubt,
-    Origin,
-    Rows,
-    Source,
-    classify,
-)
-from perbirth._loaders.table import Table
-from perbirth._loaders.typed import open_frame
+from perbirth._loaders.forms import files
+from perbirth._loaders.forms.dataframes import open_frame
+from perbirth._loaders.forms.files import NotAnExtract
+from perbirth._loaders.forms.numbers import whole_number
+from perbirth._loaders.forms.table import Table
+from perbirth._loaders.layouts import labels, references
+from perbirth._loaders.layouts.declarations import Holds, Layout
+from perbirth._loaders.layouts.headers import Header, not_recognized, recognize
+from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
+from perbirth._loaders.layouts.locations import Gazetteer
+from perbirth._loaders.layouts.references import Reference
+from perbirth._loaders.layouts.rows import KIND, PLACE, YEAR, Doubt, Rows, classify
+from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
 from perbirth._model import needs, reference
 from perbirth._settings import Settings
 from perbirth._text import printable
@@ -45,11 +36,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("perbirth")
-_IS_CAUSE = np.array([kind.series.is_burden and kind.series.entity != ALL_CAUSES for kind in KINDS])
+_IS_CAUSE = np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS])
 
 
 @dataclass
-class Contents:
+class Inventory:
     """What one table, or one file without any, was found to be."""
 
     where: str
@@ -63,6 +54,10 @@ class Contents:
     remarks: list[str] = field(default_factory=list)  # why data may be going unused
     error: str | None = None
 
+    @property
+    def holds(self) -> Holds:
+        return self.layout.holds if self.layout else Holds.NOTHING
+
 
 class Extracts:
     """The usable rows of all inputs. With ``tolerant``, a bad file is recorded and not raised."""
@@ -74,7 +69,7 @@ class Extracts:
         threads: int = 1,
         tolerant: bool = False,
     ) -> None:
-        self.contents: list[Contents] = []
+        self.inventories: list[Inventory] = []
         self.rows: list[Rows] = []
         self.doubts: list[Doubt] = []
         self.gazetteer = Gazetteer()
@@ -91,11 +86,11 @@ class Extracts:
         with ThreadPoolExecutor(1) as pool:
             hashing = pool.submit(self._hash) if threads > 1 else None
             # Draws go last: by then the names are known that tell which of their rows to drop.
-            for table, source, contents in sorted(
+            for table, source, inventory in sorted(
                 tables, key=lambda one: bool(one[0].header.draws)
             ):
-                with self._recording(contents), files.reading(table.where):
-                    self._read(table, source, contents, threads)
+                with self._recording(inventory), files.reading(table.where):
+                    self._read(table, source, inventory, threads)
             hashing.result() if hashing else self._hash()
 
     def _hash(self) -> None:
@@ -103,17 +98,17 @@ class Extracts:
             source.sha256 = files.sha256_of(path)
 
     @contextmanager
-    def _recording(self, contents: Contents) -> Iterator[None]:
+    def _recording(self, inventory: Inventory) -> Iterator[None]:
         try:
             yield
         except InputError as error:
             if not self._tolerant:
                 raise
-            contents.error = str(error)
-            contents.kinds.clear()
-            self.rows = [rows for rows in self.rows if rows.origin.where != contents.where]
+            inventory.error = str(error)
+            inventory.kinds.clear()
+            self.rows = [rows for rows in self.rows if rows.origin.where != inventory.where]
 
-    def _open_files(self) -> Iterator[tuple[Table, Source, Contents]]:
+    def _open_files(self) -> Iterator[tuple[Table[Header], Source, Inventory]]:
         settings = self._settings
         special = [path for path in (settings.postpartum_fraction_file,) if path]
         groups = (
@@ -129,14 +124,14 @@ class Extracts:
                 if (real := path.resolve()) in seen:
                     continue
                 seen.add(real)
-                contents = Contents(str(path))
+                inventory = Inventory(str(path))
                 tables = []
-                with self._recording(contents):
-                    tables = self._open_file(path, named, priority, contents)
-                if contents.passed_over:
+                with self._recording(inventory):
+                    tables = self._open_file(path, named, priority, inventory)
+                if inventory.passed_over:
                     passed_over.add(real)
                 if not tables:
-                    self.contents.append(contents)
+                    self.inventories.append(inventory)
                     continue
                 source = Source(printable(path.name), priority)
                 self._paths.append((source, path))
@@ -152,38 +147,42 @@ class Extracts:
                     "Check the path."
                 )
 
-    def _open_file(self, path: Path, named: bool, priority: int, contents: Contents) -> list[Table]:
+    def _open_file(
+        self, path: Path, named: bool, priority: int, inventory: Inventory
+    ) -> list[Table[Header]]:
         try:
-            return files.open_tables(path, named)
+            if not (tables := files.open_tables(path, named, recognize)):
+                raise not_recognized(str(path))
+            return tables
         except NotAnExtract as error:
             # No missing series would betray an override that was passed over.
             if named or (priority == OVERRIDE and error.may_hold_data):
                 raise
             log.info("%s: passed over: %s", path, error.reason)
-            contents.passed_over = error.reason
+            inventory.passed_over = error.reason
             if error.may_hold_data:
-                contents.remarks.append(f"was passed over: {error.reason}")
+                inventory.remarks.append(f"was passed over: {error.reason}")
             return []
 
     def _open_frames(
         self, frames: Sequence[tuple[pd.DataFrame, bool]]
-    ) -> Iterator[tuple[Table, Source, Contents]]:
+    ) -> Iterator[tuple[Table[Header], Source, Inventory]]:
         for number, (frame, is_override) in enumerate(frames, 1):
             name = f"DataFrame {number}"
-            if not (table := open_frame(frame, name)):
-                raise files.not_recognized(name)
+            if not (table := open_frame(frame, name, recognize)):
+                raise not_recognized(name)
             source = Source(name, OVERRIDE if is_override else ORDINARY)
             yield table, source, self._listed(table, source)
 
-    def _listed(self, table: Table, source: Source) -> Contents:
+    def _listed(self, table: Table[Header], source: Source) -> Inventory:
         header = table.header
-        self.contents.append(
-            Contents(table.where, header.layout, len(header.draws), source, remarks=table.remarks)
+        self.inventories.append(
+            Inventory(table.where, header.layout, len(header.draws), source, remarks=table.remarks)
         )
-        return self.contents[-1]
+        return self.inventories[-1]
 
-    def _read_crosswalk(self, tables: list[Table], source: Source) -> None:
-        table = next((one for one in tables if one.header.layout is Layout.CROSSWALK), None)
+    def _read_crosswalk(self, tables: list[Table[Header]], source: Source) -> None:
+        table = next((one for one in tables if one.header.layout.holds is Holds.CROSSWALK), None)
         if table is None:
             raise InputError(
                 f"{tables[0].where}: postpartum_fraction_file must have the columns age_start, "
@@ -193,7 +192,7 @@ class Extracts:
             self.crosswalk = references.read_crosswalk(table, source)
         self._listed(table, source)
 
-    def _read_life_table(self, table: Table, source: Source) -> None:
+    def _read_life_table(self, table: Table[Header], source: Source) -> None:
         new, old = references.read_life_table(table, source), self.life_table
         if old.source and old.source.priority == source.priority and old.table != new.table:
             raise InputError(f"{old.where} and {new.where} are different life tables. Keep one.")
@@ -203,25 +202,27 @@ class Extracts:
         ):
             self.life_table = new
 
-    def _read(self, table: Table, source: Source, contents: Contents, threads: int) -> None:
-        header = table.header
-        if header.layout is Layout.LIFE_TABLE:
+    def _read(
+        self, table: Table[Header], source: Source, inventory: Inventory, threads: int
+    ) -> None:
+        header, holds = table.header, table.header.layout.holds
+        if holds is Holds.LIFE_TABLE:
             self._read_life_table(table, source)
-        elif header.layout is Layout.CROSSWALK:
+        elif holds is Holds.CROSSWALK:
             table.remarks.append("is not used. To use it, name it in postpartum_fraction_file.")
-        elif header.layout is Layout.NAMES:
+        elif holds is Holds.NAMES:
             for chunk in table.chunks(0, threads):
-                contents.places.update(self.gazetteer.places(chunk, source).tolist())
-            contents.places.discard(labels.UNREADABLE)
-        elif header.layout is not Layout.PERCENT_CHANGE:
-            self._read_estimates(table, source, contents, threads)
+                inventory.places.update(self.gazetteer.places(chunk, source).tolist())
+            inventory.places.discard(labels.UNREADABLE)
+        elif holds is Holds.ESTIMATES:
+            self._read_estimates(table, source, inventory, threads)
         if not self._tolerant:
             for remark in table.remarks:
                 log.warning("%s: %s", table.where, remark)
-        log.info("%s: read as %s", table.where, header.layout.value)
+        log.info("%s: read as %s", table.where, header.layout.name)
 
     def _read_estimates(
-        self, table: Table, source: Source, contents: Contents, threads: int
+        self, table: Table[Header], source: Source, inventory: Inventory, threads: int
     ) -> None:
         header = table.header
         draws = header.draws[: self._settings.draws]
@@ -234,9 +235,9 @@ class Extracts:
             self.doubts += doubts
             ids = rows.ids[usable]
             for found, column in (
-                (contents.kinds, KIND),
-                (contents.places, PLACE),
-                (contents.years, YEAR),
+                (inventory.kinds, KIND),
+                (inventory.places, PLACE),
+                (inventory.years, YEAR),
             ):
                 found.update(np.unique(ids[:, column]).tolist())
             if source.priority == ORDINARY:
@@ -248,15 +249,11 @@ class Extracts:
                 source.releases.update(filter(None, map(whole_number, release.texts)))
             if "sex" in chunk.labels:
                 sexes.update(text for text in chunk.labels["sex"].texts if text)
-        if "risk" in header.labels and not contents.kinds:
+        if "risk" in header.labels and not inventory.kinds:
             table.remarks.append("is by risk factor, and a build needs the causes' totals.")
         if sexes and not any(map(labels.is_english, sexes)):
             table.remarks.append("has no ids, and names not in English. Download it with ids.")
-        if (
-            header.layout is Layout.COVARIATE
-            and "covariate" not in header.labels
-            and not contents.kinds
-        ):
+        if header.layout.of_covariates and "covariate" not in header.labels and not inventory.kinds:
             table.remarks.append(
                 "has no covariate_id, so it is not used. "
                 "If it holds the SBR, name it in the setting stillbirth_ratio_file."

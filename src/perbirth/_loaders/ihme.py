@@ -18,14 +18,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from perbirth._atomic import clear_leftovers, make_folder, write_atomically
 from perbirth._errors import InputError, PerbirthError
-from perbirth._loaders.cells import ages_of
+from perbirth._loaders.series.cells import ages_of
 from perbirth._model import gbd, needs
 from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL, Cause
 from perbirth._model.formulas import Extracted
 from perbirth._model.gbd import Series
 from perbirth._text import counted, spans
-from perbirth._writers.atomic import clear_leftovers, make_folder, write_atomically
 
 log = logging.getLogger("perbirth")
 _PAUSES = (0.5, 1.0, 2.0)  # seconds before each further attempt
@@ -208,7 +208,7 @@ def _save(rows: pd.DataFrame, call: _Call, release: int, folder: Path) -> None:
     write_atomically(folder / name, buffer.getvalue().to_pybytes())
 
 
-def fetch(
+def fetch_extracts(
     locations: Sequence[int],
     years: Sequence[int],
     release: int,

@@ -1,10 +1,10 @@
 """The default reference tables. A user may supply others."""
 
-Table = tuple[tuple[float, float], ...]
+Pairs = tuple[tuple[float, float], ...]
 
 # The mean and sd of ln(postpartum fraction) in each age group: GBD 2023's crosswalk at the
 # group's midpoint, as given in ihmeuw/vivarium_gates_mncnh.
-POSTPARTUM_CROSSWALK: Table = (
+POSTPARTUM_CROSSWALK: Pairs = (
     (-0.829067, 0.314744),
     (-0.729488, 0.188411),
     (-0.636943, 0.181245),
@@ -18,7 +18,7 @@ POSTPARTUM_CROSSWALK: Table = (
 
 # Age and remaining life expectancy: GBD 2019's theoretical minimum risk life table
 # (IHME, doi 10.6069/1D4Y-YQ37).
-LIFE_TABLE: Table = (
+LIFE_TABLE: Pairs = (
     (0.0, 88.872),
     (1.0, 88.001),
     (5.0, 84.030),

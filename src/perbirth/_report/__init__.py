@@ -5,11 +5,12 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from perbirth._api import DEFAULT_SIMULANTS, FALSE_ALARM_RATE, validate
+from perbirth._artifact.reading import artifact_paths, read_artifact
+from perbirth._atomic import make_folder, write_atomically
 from perbirth._errors import InputError, missing_extra
-from perbirth._reading import artifact_paths, read_artifact
 from perbirth._report.summary import summarize_artifact
-from perbirth._writers.atomic import make_folder, write_atomically
+from perbirth._validation.checks import run_validation
+from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
 
 log = logging.getLogger("perbirth")
 _ALL_SIMULANTS = (
@@ -32,7 +33,7 @@ def write_report(
     for done, path in enumerate(paths, 1):
         artifact = read_artifact(path, added_too=False)
         rate = FALSE_ALARM_RATE / len(paths)
-        validation = validate(artifact, simulants=simulants, false_alarm_rate=rate)
+        validation = run_validation(artifact, simulants, 0, None, rate)
         if not validation.passed:
             log.warning("%s: fails validation. The report says why.", path)
         summaries.append(summarize_artifact(artifact, validation))

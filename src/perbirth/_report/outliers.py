@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._model.causes import Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._report.diagram import percent

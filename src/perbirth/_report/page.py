@@ -107,8 +107,8 @@ def _mortality(summaries: Sequence[Summary], many: bool) -> dict[str, Any] | Non
 def _sources(summaries: Sequence[Summary]) -> list[tuple[str, str, str, str]]:
     users = defaultdict(list)
     for one in summaries:
-        for source in one.provenance["inputs"]:
-            users[source["name"], source["role"], source["sha256"] or ""].append(one.label)
+        for source in one.provenance.inputs:
+            users[source.name, source.role, source.sha256 or ""].append(one.label)
     return [
         (*source, "all" if len(labels) == len(summaries) else listing(labels, 3))
         for source, labels in sorted(users.items())
@@ -119,12 +119,12 @@ def _facts(summaries: Sequence[Summary]) -> dict[str, str]:
     """Each setting's values, over all the artifacts."""
     found: dict[str, set[str]] = defaultdict(set)
     for one in summaries:
-        record, settings = one.provenance, one.provenance["settings"]
-        found["Built by perbirth"].add(str(record["perbirth_version"]))
-        found["GBD release id"].add(str(record["release_id"] or "not recorded"))
-        found["Years in the artifacts"].add(spans(settings["years"]))
-        found["Seed"].add(str(settings["seed"]))
-        found["Correlation between ages"].add(str(settings["age_correlation"]))
+        record, settings = one.provenance, one.provenance.settings
+        found["Built by perbirth"].add(record.perbirth_version)
+        found["GBD release id"].add(str(record.release_id or "not recorded"))
+        found["Years in the artifacts"].add(spans(settings.years))
+        found["Seed"].add(str(settings.seed))
+        found["Correlation between ages"].add(str(settings.age_correlation))
     return {name: listing(sorted(values)) for name, values in found.items()}
 
 
@@ -142,7 +142,7 @@ def render_page(summaries: Sequence[Summary]) -> str:
     _tell_apart(summaries)
     sound = [one for one in summaries if one.curves]
     many = len(sound) > len(COLORS)
-    causes = needs.select(name for one in sound for name in one.provenance["settings"]["causes"])
+    causes = needs.select(name for one in sound for name in one.provenance.settings.causes)
     urgency = {"fail": 0, "warning": 1, "pass": 2}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("perbirth._report", "."),

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._model import gbd
 
 # After Okabe and Ito's palette for colour-blind readers, dark enough to serve for text.

@@ -1,19 +1,19 @@
 """The few numbers that the report needs of an artifact, so that its draws can be let go."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from perbirth._artifact import Artifact
-from perbirth._estimates import Floats
-from perbirth._findings import CHANGED_KINDS, summarize
+from perbirth._arrays import Floats
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import ASFR, Cause
+from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
 from perbirth._validation.graph import Graph, expectation
 from perbirth._validation.results import ALL_CAUSES, Validation
-from perbirth._validation.structure import as_arrays
+from perbirth._validation.soundness import as_arrays
 from perbirth._views.show import interval
 
 
@@ -25,7 +25,7 @@ class Summary:
     file: str
     year: int
     draws: int
-    provenance: dict[str, Any]
+    provenance: Provenance
     validation: Validation
     warnings: list[str]
     notes: list[str]
@@ -53,7 +53,7 @@ def _pooled(values: Floats, weights: Floats) -> float:
     return float((values * weights).sum()) / total if total else 0.0
 
 
-def summarize_artifact(artifact: Artifact, validation: Validation) -> Summary:
+def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
     draws = len(artifact.draws)
     summary = Summary(
         artifact.location,

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._model.formulas import (
     Constant,
     Key,
@@ -16,7 +16,7 @@ from perbirth._model.formulas import (
     WeightedMean,
 )
 from perbirth._model.gbd import AGE_WIDTH
-from perbirth._model.reference import Table
+from perbirth._model.reference import Pairs
 from perbirth._transform.sampling import Sampler
 
 Arrays = Mapping[str, Floats]
@@ -44,7 +44,7 @@ def evaluate(term: Term, arrays: Arrays) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _global_draws(key: Key, sampler: Sampler, crosswalk: Table) -> Floats:
+def _global_draws(key: Key, sampler: Sampler, crosswalk: Pairs) -> Floats:
     """The same in every location, so a batch draws them once."""
     if not isinstance(key.rule, Published):
         return sampler.crosswalk(key.name, crosswalk)
@@ -54,7 +54,7 @@ def _global_draws(key: Key, sampler: Sampler, crosswalk: Table) -> Floats:
     return np.stack([sampler.truncated_normal(f"{key.name}.{k}", v) for k, v in figures.items()])
 
 
-def unclipped(key: Key, arrays: Arrays, sampler: Sampler, crosswalk: Table) -> Floats:
+def unclipped(key: Key, arrays: Arrays, sampler: Sampler, crosswalk: Pairs) -> Floats:
     """A key that comes from other keys or from the seed. It broadcasts to the key's shape."""
     if isinstance(key.rule, Term):
         return evaluate(key.rule, arrays)
@@ -66,7 +66,7 @@ def repaired(key: Key, raw: Floats) -> Floats:
     return np.minimum(raw, 1.0) if key.unit.at_most_one else np.where(np.isinf(raw), 0.0, raw)
 
 
-def life_expectancy(table: Table) -> tuple[Floats, Floats]:
+def life_expectancy(table: Pairs) -> tuple[Floats, Floats]:
     """The edges of the artifact's life table, and the years left at the start of each row."""
     edges = np.append(np.arange(951) / 10, 125.0)
     ages, years_left = np.array(table).T

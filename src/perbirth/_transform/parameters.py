@@ -6,13 +6,14 @@ from functools import reduce
 
 import numpy as np
 
-from perbirth._estimates import Floats, Inputs, Mask
-from perbirth._findings import Finding
+from perbirth._arrays import Floats, Mask
 from perbirth._model import gbd, needs
 from perbirth._model.causes import SBR, Cause, Exposed
+from perbirth._model.estimates import Inputs
+from perbirth._model.findings import Finding
 from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Extracted, Key, Unclaimed
 from perbirth._model.gbd import Series
-from perbirth._model.reference import Table
+from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
 from perbirth._transform.evaluate import Arrays, evaluate, repaired, unclipped
 from perbirth._transform.rates import Rates
@@ -38,7 +39,7 @@ def derive_parameters(
     causes: Sequence[Cause],
     sampler: Sampler,
     assumed: dict[Series, float],
-    crosswalk: Table,
+    crosswalk: Pairs,
 ) -> Parameters:
     years = inputs.years
     rates = Rates(inputs, sampler, assumed)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from perbirth._estimates import Estimate, Floats, Inputs, Note
+from perbirth._arrays import Floats
 from perbirth._model import gbd
 from perbirth._model.causes import C367, OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
+from perbirth._model.estimates import Estimate, Inputs, Note
 from perbirth._model.gbd import INCIDENCE, YLDS, Series
 from perbirth._text import fold
 from perbirth._transform import sampling

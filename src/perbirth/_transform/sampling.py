@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._model.formulas import Normal
 from perbirth._model.gbd import AGES
-from perbirth._model.reference import Table
+from perbirth._model.reference import Pairs
 
 Z95 = 1.96
 GLOBAL = "global"
@@ -53,7 +53,7 @@ class Sampler:
         draws: Floats = figure.mean + sd * special.ndtri(uniform)
         return draws
 
-    def crosswalk(self, quantity: str, table: Table) -> Floats:
+    def crosswalk(self, quantity: str, table: Pairs) -> Floats:
         mean, sd = np.array(table).T[:, :, None]
         return exp(mean + sd * self.scores(quantity, GLOBAL))
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from perbirth._artifact import Artifact
-from perbirth._estimates import Floats, Mask
+from perbirth._arrays import Floats, Mask
+from perbirth._artifact.contents import Contents
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL, Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate
-from perbirth._validation.formulas import recorded
+from perbirth._validation.derivations import recorded
 from perbirth._validation.graph import Graph, Measures, expectation
 from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
 
@@ -29,7 +29,7 @@ class Accounts:
     """GBD's rates and the graph's, per woman-year, with the gaps between them."""
 
     def __init__(
-        self, artifact: Artifact, arrays: Arrays, raw: Mapping[Key, Floats], years_left: Floats
+        self, artifact: Contents, arrays: Arrays, raw: Mapping[Key, Floats], years_left: Floats
     ) -> None:
         self._artifact, self._arrays = artifact, arrays
         self._causes = needs.select(artifact.causes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE, Cause, Exposed
 from perbirth._transform.evaluate import Arrays, evaluate
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from scipy import special
 
-from perbirth._estimates import Floats
+from perbirth._arrays import Floats
 from perbirth._text import figure
 from perbirth._validation.graph import Graph, Measures
 from perbirth._validation.results import MEASURES, Problem

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from perbirth._estimates import Floats, Mask
+from perbirth._arrays import Floats, Mask
 from perbirth._model.causes import Exposed
 from perbirth._validation.graph import Decision, Graph
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from perbirth._artifact import Artifact
+from perbirth._arrays import Floats
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import Frame, Label, Opaque
+from perbirth._artifact.provenance import Provenance
+from perbirth._artifact.reading import artifact_paths, read_artifact
 from perbirth._errors import InputError
-from perbirth._estimates import Floats
-from perbirth._frames import Frame, Label, Opaque
 from perbirth._model import gbd, structure
-from perbirth._reading import artifact_paths, read_artifact
 from perbirth._text import spans
 
 # These describe the values, and their differences are reported in other ways.
@@ -119,12 +120,12 @@ def _move(
     )
 
 
-def _provenance(difference: Difference, a: dict[str, Any], b: dict[str, Any]) -> None:
-    old: dict[str, set[str]] = defaultdict(set)
-    new: dict[str, set[str]] = defaultdict(set)
+def _provenance(difference: Difference, a: Provenance, b: Provenance) -> None:
+    old: dict[str, set[str | None]] = defaultdict(set)
+    new: dict[str, set[str | None]] = defaultdict(set)
     for hashes, record in ((old, a), (new, b)):
-        for one in record["inputs"]:
-            hashes[one["name"]].add(one["sha256"])
+        for one in record.inputs:
+            hashes[one.name].add(one.sha256)
     for name in sorted({*old, *new}):
         if old.get(name) != new.get(name):
             difference.inputs[name] = (
@@ -132,14 +133,15 @@ def _provenance(difference: Difference, a: dict[str, Any], b: dict[str, Any]) ->
             )
     extra = ("perbirth_version", "location_id", "release_id")
     first, second = (
-        record["settings"] | {name: record[name] for name in extra} for record in (a, b)
+        record.settings.model_dump() | {name: getattr(record, name) for name in extra}
+        for record in (a, b)
     )
     for name in first | second:
         if first.get(name) != second.get(name):
             difference.settings[name] = [first.get(name), second.get(name)]
 
 
-def compare(a: Artifact, b: Artifact, rtol: float) -> Difference:
+def compare(a: Contents, b: Contents, rtol: float) -> Difference:
     difference = Difference(str(a.path), str(b.path))
     years = None if a.years == b.years else set(a.years) & set(b.years)
     if a.draws != b.draws:
@@ -154,10 +156,10 @@ def compare(a: Artifact, b: Artifact, rtol: float) -> Difference:
         difference.compared = "means"
         difference.notes.append("Means over the draws are compared.")
 
-    difference.added = [key for key in b if key not in a]
-    difference.removed = [key for key in a if key not in b]
-    for key in (key for key in a if key in b and key not in _BOOKKEEPING):
-        old, new = a._stored[key], b._stored[key]
+    difference.added = [key for key in b.stored if key not in a.stored]
+    difference.removed = [key for key in a.stored if key not in b.stored]
+    for key in (key for key in a.stored if key in b.stored and key not in _BOOKKEEPING):
+        old, new = a.stored[key], b.stored[key]
         move = None
         if isinstance(old, Frame) and isinstance(new, Frame):
             move = _move(key, old, new, means, years, rtol)
@@ -169,7 +171,7 @@ def compare(a: Artifact, b: Artifact, rtol: float) -> Difference:
             move = Move(key, np.inf, old, new, note="differs")
         difference.moved += [move] if move else []
     difference.moved.sort(key=lambda move: -abs(move.relative_change))
-    _provenance(difference, a._record, b._record)
+    _provenance(difference, a.provenance, b.provenance)
     return difference
 
 

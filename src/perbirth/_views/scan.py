@@ -6,21 +6,16 @@ from dataclasses import dataclass, replace
 from perbirth._batch.plan import Directory, recipe_for
 from perbirth._batch.task import Task, read_inputs
 from perbirth._errors import InputError
-from perbirth._loaders.cells import Cells
-from perbirth._loaders.extracts import Contents, Extracts
-from perbirth._loaders.labels import ALL_CAUSES, KINDS, OTHER_DIRECT_BY_NAME
-from perbirth._loaders.layouts import Layout
-from perbirth._loaders.missing import Coverage
-from perbirth._loaders.rows import YEAR
+from perbirth._loaders.extracts import Extracts, Inventory
+from perbirth._loaders.layouts.declarations import Holds
+from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
+from perbirth._loaders.layouts.rows import YEAR
+from perbirth._loaders.series.cells import Cells
+from perbirth._loaders.series.missing import Coverage
 from perbirth._model import gbd
 from perbirth._model.causes import CAUSES, OTHER_DIRECT_WHOLE, RESIDUAL
 from perbirth._settings import Settings
 
-_PURPOSES = {
-    Layout.NAMES: "location names",
-    Layout.LIFE_TABLE: "life expectancy",
-    Layout.CROSSWALK: "postpartum fractions",
-}
 _NO_ROWS = "no row is of a maternal cause, fertility or population at the ages 10-14 to 50-54"
 
 
@@ -48,37 +43,38 @@ class Readiness:
     refused: dict[str, str]  # by cause: all its series are there, but a build would refuse them
 
 
-def _usable(contents: Contents) -> list[str]:
-    if contents.layout in _PURPOSES:
-        return [] if contents.error else [_PURPOSES[contents.layout]]
-    kinds = [KINDS[number] for number in contents.kinds]
+def _usable(inventory: Inventory) -> list[str]:
+    if inventory.holds not in (Holds.ESTIMATES, Holds.NOTHING):
+        return [] if inventory.error else [inventory.holds.value]
+    kinds = [KINDS[number] for number in inventory.kinds]
     series = {
         gbd.Series(one.measure, OTHER_DIRECT_WHOLE) if one.entity == OTHER_DIRECT_BY_NAME else one
         for one, _, _ in kinds
-        if one.entity != ALL_CAUSES
+        if one.entity != C294
     }
-    summaries = [] if contents.draws else kinds
+    summaries = [] if inventory.draws else kinds
     numbers, rates = ({k.series for k in summaries if k.is_rate == form} for form in (False, True))
     return gbd.describe(series) + (["population, from number and rate"] if numbers & rates else [])
 
 
-def _summary(contents: Contents) -> FileSummary:
-    usable = _usable(contents)
+def _summary(inventory: Inventory) -> FileSummary:
+    usable = _usable(inventory)
     notes = (
-        [f"passed over: {contents.passed_over}"] if contents.passed_over else list(contents.remarks)
+        [f"passed over: {inventory.passed_over}"]
+        if inventory.passed_over
+        else list(inventory.remarks)
     )
-    if not (usable or notes or contents.error):
-        is_change = contents.layout is Layout.PERCENT_CHANGE
-        notes.append("a change over time gives no level" if is_change else _NO_ROWS)
+    if not (usable or notes or inventory.error):
+        notes.append((inventory.layout and inventory.layout.why_unused) or _NO_ROWS)
     return FileSummary(
-        contents.where,
-        contents.layout.value if contents.layout else None,
+        inventory.where,
+        inventory.layout.name if inventory.layout else None,
         usable,
-        len(contents.places) if usable else 0,
-        sorted(contents.years) if usable else [],
-        contents.draws,
+        len(inventory.places) if usable else 0,
+        sorted(inventory.years) if usable else [],
+        inventory.draws,
         notes,
-        contents.error,
+        inventory.error,
     )
 
 
@@ -93,7 +89,7 @@ def _refusal(task: Task, causes: list[str], year: int) -> str | None:
 
 def _readiness(task: Task) -> Iterator[Readiness]:
     cells = Cells(task.pieces, task.assumed)
-    for year in sorted({year for series, year in cells.forms if series.entity != ALL_CAUSES}):
+    for year in sorted({year for series, year in cells.forms if series.entity != C294}):
         coverage = Coverage(cells, [year])
         missing = {name: coverage.in_brief(gap) for name, gap in coverage.gaps().items() if gap}
         whole = [name for name in CAUSES if name not in missing]
@@ -116,5 +112,5 @@ def scan(settings: Settings) -> tuple[list[FileSummary], list[Readiness]]:
     extracts = Extracts(settings, tolerant=True)
     directory, recipe = Directory(extracts), recipe_for(settings, extracts, ())
     tasks = (directory.task(place, "", recipe, settings) for place in directory.places)
-    files = sorted(map(_summary, extracts.contents), key=lambda summary: summary.file)
+    files = sorted(map(_summary, extracts.inventories), key=lambda summary: summary.file)
     return files, [one for task in tasks for one in _readiness(task)]

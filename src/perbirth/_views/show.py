@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from perbirth._artifact import Artifact
+from perbirth._arrays import Floats
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import Frame
 from perbirth._errors import InputError
-from perbirth._estimates import Floats
-from perbirth._frames import Frame
 from perbirth._model import needs, structure
 from perbirth._model.causes import CAUSES
 from perbirth._model.formulas import Term, Unclaimed
@@ -26,8 +26,8 @@ class KeyView:
     derived_from: list[str] = field(default_factory=list)
 
 
-def describe_key(artifact: Artifact, name: str) -> KeyView:
-    aliases = artifact._record["settings"]["aliases"]
+def describe_key(artifact: Contents, name: str) -> KeyView:
+    aliases = artifact.provenance.settings.aliases
     if name in aliases and aliases[name] not in aliases:
         original = describe_key(artifact, aliases[name])
         return KeyView(
@@ -35,9 +35,9 @@ def describe_key(artifact: Artifact, name: str) -> KeyView:
         )
     if name in structure.STRUCTURE_KEYS:
         return KeyView(name, *structure.STRUCTURE_KEYS[name])
-    if name in artifact._record["checksums"] and name in _DOCUMENTS:
+    if name in artifact.provenance.checksums and name in _DOCUMENTS:
         return KeyView(name, "share of the cases of each severity", "proportion")
-    if name in artifact._record["checksums"] and (key := needs.KEYS.get(name)):
+    if name in artifact.provenance.checksums and (key := needs.KEYS.get(name)):
         uses = [one.name for one in key.rule.uses] if isinstance(key.rule, Term) else []
         formula = key.formula
         if isinstance(key.rule, Unclaimed):
@@ -50,7 +50,7 @@ def describe_key(artifact: Artifact, name: str) -> KeyView:
     return KeyView(name, "not written by perbirth", "")
 
 
-def find_key(artifact: Artifact, part: str) -> str:
+def find_key(artifact: Contents, part: str) -> str:
     """The key that a part of its name singles out. Pieces between dots may be apart."""
 
     def holds_pieces(key: str) -> bool:
@@ -61,10 +61,10 @@ def find_key(artifact: Artifact, part: str) -> str:
             position += len(piece)
         return True
 
-    if part in artifact:
+    if part in artifact.stored:
         return part
-    found = [key for key in artifact if part.lower() in key.lower()] or list(
-        filter(holds_pieces, artifact)
+    found = [key for key in artifact.stored if part.lower() in key.lower()] or list(
+        filter(holds_pieces, artifact.stored)
     )
     if len(found) == 1:
         return found[0]
@@ -72,7 +72,7 @@ def find_key(artifact: Artifact, part: str) -> str:
         raise InputError(
             "\n  ".join([f"'{part}' fits {len(found)} keys. Name one of them:", *found])
         )
-    words = {word for key in artifact for word in (key, *key.split("."))}
+    words = {word for key in artifact.stored for word in (key, *key.split("."))}
     hint = suggestion(part, words) or " Leave out KEY to list the keys."
     raise InputError(f"{artifact.path}: has no key like '{part}'.{hint}")
 
@@ -85,14 +85,14 @@ def interval(values: Floats) -> Floats:
     return np.stack([mean, lower, upper], axis=-1)
 
 
-def key_rows(artifact: Artifact, name: str, draw: int | None) -> list[dict[str, Any]] | None:
+def key_rows(artifact: Contents, name: str, draw: int | None) -> list[dict[str, Any]] | None:
     """A frame's rows, with its draws summed up or one picked. ``None`` for a JSON document."""
-    frame = artifact._value(name)
+    frame = artifact.value(name)
     if not isinstance(frame, Frame):
         return None
     columns, values = frame.axes.columns, frame.values
     if draw is not None:
-        column = artifact._column_of(draw, frame.axes.draws or artifact.draws)
+        column = artifact.column_of(draw, frame.axes.draws or artifact.draws)
         if frame.axes.draws:
             columns, values = (f"draw_{draw}",), values[:, [column]]
     elif frame.axes.draws:

@@ -1,0 +1,63 @@
+"""Deciding whether the file that is already there may be replaced."""
+
+import os
+from pathlib import Path
+from typing import IO
+
+from perbirth._artifact.frames import changed_keys
+from perbirth._artifact.hdf_reader import nodes, open_hdf
+from perbirth._artifact.provenance import Provenance
+from perbirth._artifact.reading import (
+    Foreign,
+    checked_provenance,
+    own_keys,
+    read_keys,
+    read_provenance,
+)
+from perbirth._artifact.seal import is_sealed
+from perbirth._atomic import try_lock
+from perbirth._errors import ArtifactError
+from perbirth._text import listing, printable
+
+_NEVER = "It is never replaced, even with --force. Move it, or build into another folder."
+
+
+def is_up_to_date(file: IO[bytes], path: Path, new: Provenance, force: bool) -> bool:
+    """Raises where replacing the file could lose someone's work.
+
+    The file stays locked until it is closed, so that HDF5 lets nobody add a key in the meantime.
+    """
+    if not try_lock(file, exclusive=False):
+        raise ArtifactError(
+            f"{path}: another program has it open for writing. Close it there first."
+        )
+    try:
+        old = _untouched_provenance(file, str(path))
+        if len({old.location_id, new.location_id} - {None}) > 1:
+            raise ArtifactError(
+                f"{path}: holds another location of this name, id {old.location_id}."
+            )
+    except Foreign as error:
+        raise ArtifactError(f"{error} {_NEVER}") from error
+    except ArtifactError as error:
+        if not force:
+            raise ArtifactError(f"{error} Pass --force to replace it.") from error
+        return False
+    return not force and old.gives_same_values(new)
+
+
+def _untouched_provenance(file: IO[bytes], where: str) -> Provenance:
+    sealed = is_sealed(file, os.fstat(file.fileno()).st_size)
+    with open_hdf(file, where) as root:
+        record = read_provenance(root, where)
+        if sealed:
+            return checked_provenance(record, where)
+        found, own = nodes(root), own_keys(record)
+        if added := sorted(found.keys() - own):
+            raise Foreign(f"{where}: someone has added keys to it: {printable(listing(added, 3))}.")
+        provenance = checked_provenance(record, where)
+        stored = read_keys(found, own, where, added_too=False)
+    changed = changed_keys(stored, provenance.checksums)
+    if edited := [key for key in own if key not in stored or key in changed]:
+        raise ArtifactError(f"{where}: {listing(edited, 3)} changed after it was built.")
+    return provenance

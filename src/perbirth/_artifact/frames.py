@@ -1,0 +1,87 @@
+"""What an artifact's keys hold: frames, kept as plain arrays, and JSON documents."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from perbirth._arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Label = str | int | float
+
+
+@dataclass(frozen=True)
+class Axes:
+    """A frame's index and columns. Most keys of most locations share one."""
+
+    levels: tuple[str, ...]
+    rows: tuple[tuple[Label, ...], ...]
+    columns: tuple[str, ...]
+
+    def level(self, name: str) -> list[Any]:
+        position = self.levels.index(name)
+        return [row[position] for row in self.rows]
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(json.dumps([self.levels, self.rows, self.columns]).encode()).digest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @cached_property
+    def draws(self) -> tuple[int, ...]:
+        """The draws' numbers, if all the columns are draws."""
+        numbers = [column.removeprefix("draw_") for column in self.columns]
+        is_draw = (n != c and n.isdecimal() for n, c in zip(numbers, self.columns, strict=True))
+        return tuple(map(int, numbers)) if all(is_draw) else ()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    axes: Axes
+    values: Floats  # (row, column)
+
+    def to_pandas(self) -> pd.DataFrame:
+        import pandas as pd
+
+        index = pd.MultiIndex.from_tuples(self.axes.rows, names=self.axes.levels)
+        return pd.DataFrame(
+            self.values.copy(),
+            index=index if index.nlevels > 1 else index.get_level_values(0),
+            columns=list(self.axes.columns),
+        )
+
+
+@dataclass(frozen=True)
+class Opaque:
+    """A key that someone else added, in a form that cannot be read safely."""
+
+    reason: str
+
+
+Stored = dict[str, Any]  # by key: a Frame, an Opaque, or the value of a JSON document
+
+
+def changed_keys(stored: Stored, checksums: Mapping[str, str]) -> list[str]:
+    """The keys whose content is no longer what the build wrote."""
+    return [k for k, value in stored.items() if k in checksums and checksum(value) != checksums[k]]
+
+
+def checksum(value: object) -> str:
+    """Of the content alone, so that it survives another program writing the key back."""
+    if isinstance(value, Frame):
+        digest = hashlib.sha256(value.axes.digest)
+        digest.update(np.ascontiguousarray(value.values, "<f8").reshape(-1).data)
+    else:
+        digest = hashlib.sha256(json.dumps(value, sort_keys=True).encode())
+    return digest.hexdigest()[:16]

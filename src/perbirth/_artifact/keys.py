@@ -1,0 +1,113 @@
+"""Which frames and documents an artifact stores, and the index of each."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perbirth._artifact.frames import Axes, Frame, Label, Stored
+from perbirth._errors import InputError
+from perbirth._model import gbd, needs, structure
+from perbirth._model.causes import SBR, Cause
+from perbirth._model.estimates import Inputs
+from perbirth._model.formulas import Key
+from perbirth._model.reference import Pairs
+from perbirth._text import suggestion
+from perbirth._transform.evaluate import life_expectancy
+from perbirth._transform.parameters import Parameters
+
+_AGES = ("age_start", "age_end")
+_YEARS = ("year_start", "year_end")
+_LEVELS = ("sex", *_AGES, *_YEARS)
+
+
+def _rows(years: Sequence[int]) -> list[tuple[Label, ...]]:
+    return [
+        ("Female", start, start + gbd.AGE_WIDTH, year, year + 1)
+        for start in gbd.AGE_STARTS
+        for year in years
+    ]
+
+
+@lru_cache(maxsize=32)
+def _draw_axes(
+    years: tuple[int, ...], draws: tuple[int, ...], level: str, types: tuple[str, ...]
+) -> Axes:
+    columns = tuple(f"draw_{number}" for number in draws)
+    if not types:
+        return Axes(_LEVELS, tuple(_rows(years)), columns)
+    rows = tuple((*row, case_type) for row in _rows(years) for case_type in types)
+    return Axes((*_LEVELS, level), rows, columns)
+
+
+def axes_of(key: Key, years: tuple[int, ...], draws: tuple[int, ...]) -> Axes:
+    if key is SBR:
+        return Axes(_YEARS, tuple((year, year + 1) for year in years), ("value",))
+    level = f"{key.name.split('.')[1]}_case_type" if key.case_types else ""
+    return _draw_axes(years, draws, level, key.case_types)
+
+
+def population_axes(name: str, years: Sequence[int], columns: tuple[str, ...]) -> Axes:
+    return Axes(("location", *_LEVELS), tuple((name, *row) for row in _rows(years)), columns)
+
+
+@lru_cache(maxsize=4)
+def life_frame(table: Pairs) -> Frame:
+    edges, years_left = life_expectancy(table)
+    rows = tuple(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
+    return Frame(Axes(_AGES, rows, ("value",)), years_left[:, None])
+
+
+def as_rows(array: NDArray[Any]) -> NDArray[Any]:
+    """From (year, age, draw) to a frame's rows, whose index is sorted by age before year."""
+    return array.swapaxes(0, 1).reshape(-1, array.shape[-1])
+
+
+def _no_columns(axes: Axes) -> Frame:
+    return Frame(axes, np.empty((len(axes.rows), 0)))
+
+
+def fixed_contents(
+    name: str, years: Sequence[int], causes: Sequence[Cause], life_table: Pairs
+) -> Stored:
+    """The keys that follow from the settings and the location's name alone."""
+    bins = tuple(
+        (start, start + gbd.AGE_WIDTH, gbd.age_label(start).replace("-", " to "))
+        for start in gbd.AGE_STARTS
+    )
+    return {
+        structure.LOCATIONS: [name],
+        structure.LOCATION: name,
+        structure.DIMENSIONS: _no_columns(population_axes(name, years, ())),
+        structure.AGE_BINS: _no_columns(Axes((*_AGES, "age_group_name"), bins, ())),
+        structure.LIFE_EXPECTANCY: life_frame(life_table),
+        **{key: dict(value) for cause in causes for key, value in cause.documents.items()},
+    }
+
+
+def stored_values(
+    inputs: Inputs, causes: Sequence[Cause], parameters: Parameters, life_table: Pairs
+) -> Stored:
+    name, years = inputs.location.name, inputs.years
+    stored = fixed_contents(name, years, causes, life_table)
+    axes = {structure.STRUCTURE: population_axes(name, years, ("value",))}
+    axes |= {key.name: axes_of(key, years, inputs.draws) for key in needs.keys_of(causes)}
+    for key, array in {structure.STRUCTURE: parameters.population, **parameters.arrays}.items():
+        stored[key] = Frame(axes[key], as_rows(array))
+    return stored
+
+
+def add_aliases(stored: Stored, aliases: Mapping[str, str]) -> None:
+    originals = list(stored)
+    for new, existing in aliases.items():
+        if existing not in originals:
+            raise InputError(
+                f"aliases: '{existing}' is not a key of this artifact."
+                + (suggestion(existing, originals) or " Select its cause, or drop the alias.")
+            )
+        for key in [*stored, *needs.KEYS]:
+            if f"{key}.".startswith(f"{new}.") or new.startswith(f"{key}."):
+                raise InputError(f"aliases: '{new}' collides with the key '{key}'. Rename it.")
+        stored[new] = stored[existing]

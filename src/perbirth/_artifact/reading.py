@@ -1,0 +1,115 @@
+"""Opening a stored artifact: is it ours, of a format that we know, and whole?"""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from perbirth._artifact import seal
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import Opaque, Stored
+from perbirth._artifact.hdf_reader import Unreadable, child, nodes, open_hdf, read_node
+from perbirth._artifact.provenance import Provenance
+from perbirth._errors import ArtifactError
+from perbirth._model import structure
+from perbirth._model.causes import CAUSES
+from perbirth._model.findings import Finding
+from perbirth._version import FORMAT_VERSION
+
+
+class Foreign(ArtifactError):
+    """A sound HDF5 file that perbirth did not write."""
+
+
+_FINDINGS = TypeAdapter(list[Finding])
+
+
+def read_provenance(root: Any, where: str) -> dict[str, Any]:
+    node = child(root, *structure.PROVENANCE.split("."))
+    try:
+        record = None if node is None else read_node(node)
+    except ValueError as error:
+        if seal.ATTRIBUTE in root.attrs:
+            raise Unreadable(f"{where}: its provenance is damaged ({error}).") from error
+        record = None
+    if not isinstance(record, dict) or "perbirth_version" not in record:
+        raise Foreign(f"{where}: perbirth did not write this file (it has no provenance of ours).")
+    return record
+
+
+def own_keys(record: dict[str, Any]) -> list[str]:
+    checksums = record.get("checksums")
+    return [
+        structure.KEYSPACE,
+        structure.PROVENANCE,
+        *(checksums if isinstance(checksums, dict) else ()),
+    ]
+
+
+def checked_provenance(record: dict[str, Any], where: str) -> Provenance:
+    version = record.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ArtifactError(
+            f"{where}: written in format {version} by perbirth {record['perbirth_version']}, which "
+            f"is newer than this one (format {FORMAT_VERSION}). Upgrade perbirth."
+        )
+    if version != FORMAT_VERSION:
+        raise Unreadable(f"{where}: its provenance is damaged (format_version is {version!r}).")
+    try:
+        checked = Provenance.model_validate(record)
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise Unreadable(f"{where}: its provenance is damaged (at {place}).") from None
+    if unknown := [name for name in checked.settings.causes if name not in CAUSES]:
+        raise ArtifactError(f"{where}: has the cause {unknown[0]}, from a newer perbirth. Upgrade.")
+    return checked
+
+
+def read_keys(found: dict[str, Any], own: list[str], where: str, added_too: bool) -> Stored:
+    stored: Stored = {}
+    for key in dict.fromkeys([*own, *found]):
+        if key in found and (added_too or key in own):
+            try:
+                stored[key] = read_node(found[key])
+            except ValueError as error:
+                if key in own:
+                    raise Unreadable(f"{where}: the key {key} is damaged ({error}).") from error
+                stored[key] = Opaque(str(error))
+    return stored
+
+
+def read_artifact(path: Path, added_too: bool = True) -> Contents:
+    """Without ``added_too``, keys that others have added are left unread: they can be large."""
+    where = str(path)
+    try:
+        with path.open("rb") as file, open_hdf(file, where) as root:
+            record = read_provenance(root, where)
+            provenance = checked_provenance(record, where)
+            stored = read_keys(nodes(root), own_keys(record), where, added_too)
+        findings = []
+        if structure.FINDINGS in stored:
+            try:
+                findings = _FINDINGS.validate_python(stored[structure.FINDINGS])
+            except ValidationError:
+                raise Unreadable(f"{where}: its list of findings is damaged.") from None
+            stored[structure.FINDINGS] = [vars(finding) for finding in findings]
+    except OSError as error:
+        raise ArtifactError(
+            f"{where}: cannot be opened ({error.strerror}). Name an artifact's .hdf file."
+        ) from error
+    except Unreadable as error:
+        raise ArtifactError(f"{error} Copy it again, or rebuild it with --force.") from error
+    except Foreign as error:
+        raise ArtifactError(f"{error} Name a file made by `perbirth build`.") from error
+    return Contents(stored, provenance, tuple(findings), path)
+
+
+def artifact_paths(paths: list[Path]) -> list[Path]:
+    """The named files, and the artifacts in the named folders."""
+    found = []
+    for path in paths:
+        inside = sorted(path.glob("[!.]*.hdf")) if path.is_dir() else [path]
+        if not inside:
+            raise ArtifactError(f"{path}: holds no .hdf file. Name the folder that build wrote to.")
+        found += inside
+    return list(dict.fromkeys(found))

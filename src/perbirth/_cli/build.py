@@ -1,0 +1,121 @@
+"""``perbirth build``: its options, its progress and its closing table."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from perbirth._api import build as build_artifacts
+from perbirth._batch.outcome import BuildError, Outcome
+from perbirth._cli.options import PATH, cause_list, config_file, json_flag, years_option
+from perbirth._cli.terminal import print_json, print_table, progress_lines
+from perbirth._errors import PerbirthError
+
+
+def _status(outcome: Outcome) -> str:
+    return outcome.status.replace("_", " ")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[Outcome, int, int], None]]:
+    with progress_lines("Building") as step:
+        yield lambda outcome, done, total: step(
+            f"{outcome.location}: {_status(outcome)}", done, total
+        )
+
+
+def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None) -> None:
+    if as_json:
+        locations = [
+            {
+                "location": one.location,
+                "location_id": one.location_id,
+                "file": one.path,
+                "status": one.status,
+                "draws": one.draws,
+                "warnings": one.warnings,
+                "error": one.error,
+            }
+            for one in outcomes
+        ]
+        print_json({"ok": error is None, "error": error and str(error), "locations": locations})
+    elif outcomes:
+        rows = [
+            (
+                one.location,
+                None if one.status == "failed" else one.path,
+                one.draws,
+                one.warnings if one.draws else None,
+                _status(one),
+            )
+            for one in outcomes
+        ]
+        print_table(
+            ("location", "file", "draws", "warnings", "status"), rows, ("draws", "warnings")
+        )
+
+
+@click.command()
+@click.argument("extracts", nargs=-1, type=PATH, metavar="[EXTRACT]...")
+@click.option("-o", "--output-dir", type=PATH, metavar="DIR", help="Default: artifacts.")
+@click.option(
+    "-l",
+    "--location",
+    "locations",
+    multiple=True,
+    metavar="NAME_OR_ID",
+    help="Repeat for several; default: all.",
+)
+@years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", named=True)
+@cause_list
+@click.option(
+    "--draws",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The lowest-numbered N. Default: all, or 250 if there are none.",
+)
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For sampling. Default: 0.")
+@click.option(
+    "--override",
+    "overrides",
+    multiple=True,
+    type=PATH,
+    metavar="PATH",
+    help="An extract that replaces the series it holds.",
+)
+@config_file
+@click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
+@click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Default: the cores, when there is enough work.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Build on the Dask cluster at this address.")
+@json_flag
+@click.option("-v", "--verbose", is_flag=True, help="Log each file, and findings below warnings.")
+def build(as_json: bool, verbose: bool, **options: Any) -> None:
+    """Write one artifact for each location.
+
+    An EXTRACT is a file or a folder of files. A location whose artifact is up to date is skipped.
+
+    \b
+    Example:
+      perbirth build extracts -o artifacts -l Demoland --draws 100
+    """
+    if verbose:
+        logging.getLogger("perbirth").setLevel(logging.INFO)
+    options = {name: None if value == () else value for name, value in options.items()}
+    try:
+        with _progress() as progress:
+            finished = build_artifacts(**options, progress=progress)
+    except PerbirthError as error:
+        _report(error.outcomes if isinstance(error, BuildError) else [], as_json, error)
+        raise
+    _report(finished, as_json, None)

@@ -1,0 +1,41 @@
+"""``perbirth demo``: invented extracts."""
+
+from pathlib import Path
+
+import click
+
+from perbirth._cli.options import PATH, years_option
+
+
+@click.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option(
+    "--locations",
+    default=3,
+    show_default=True,
+    type=click.IntRange(1, 9999),
+    metavar="N",
+    help="How many places.",
+)
+@click.option(
+    "--draws",
+    default=250,
+    show_default=True,
+    type=click.IntRange(1, 3000),
+    metavar="N",
+    help="How many draws.",
+)
+@years_option("A year, a range or a list.", default="2023", show_default=True)
+def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...]) -> None:
+    """Write invented extracts to try perbirth on.
+
+    One cell of Demoland has more sepsis deaths than cases, to show what a clip looks like.
+
+    \b
+    Example:
+      perbirth demo extracts --locations 5 --draws 100
+    """
+    from perbirth._demo import write_demo
+
+    for path in write_demo(folder, locations, years, draws):
+        click.echo(path)

@@ -1,0 +1,60 @@
+"""``perbirth fetch``: extracts from IHME's databases."""
+
+from pathlib import Path
+
+import click
+
+from perbirth._cli.options import PATH, cause_list, years_option
+from perbirth._cli.terminal import progress_lines
+from perbirth._model.causes import CAUSES
+
+
+@click.command()
+@click.option(
+    "-l",
+    "--location",
+    "locations",
+    multiple=True,
+    required=True,
+    type=click.IntRange(min=1),
+    metavar="ID",
+    help="Repeat for several.",
+)
+@click.argument("more", nargs=-1, type=click.IntRange(min=1), metavar="[ID]...")
+@years_option("A year, a range or a list.", required=True)
+@click.option(
+    "--release-id",
+    required=True,
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="9 is GBD 2021, and 16 is GBD 2023.",
+)
+@click.option(
+    "-o", "--output-dir", required=True, type=PATH, metavar="DIR", help="For the extracts."
+)
+@cause_list
+def fetch(
+    locations: tuple[int, ...],
+    more: tuple[int, ...],
+    years: tuple[int, ...],
+    release_id: int,
+    output_dir: Path,
+    causes: tuple[str, ...],
+) -> None:
+    """Pull extracts from IHME's databases (inside IHME only).
+
+    What the folder already has is not pulled again.
+
+    \b
+    Example:
+      perbirth fetch -l 179 -l 214 --years 2021 --release-id 9 -o extracts
+    """
+    from perbirth._loaders.ihme import fetch_extracts
+    from perbirth._model import needs
+
+    selected = needs.select(CAUSES if not causes or "all" in causes else causes)
+    with progress_lines("Fetching") as progress:
+        pulled = fetch_extracts(
+            [*locations, *more], years, release_id, output_dir, selected, progress
+        )
+    click.echo(f"{output_dir}: {pulled} new files. Next: perbirth build {output_dir}")

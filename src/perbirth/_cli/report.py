@@ -1,0 +1,35 @@
+"""``perbirth report``: one HTML page."""
+
+from pathlib import Path
+
+import click
+
+from perbirth._cli.options import PATH, artifact_list
+from perbirth._cli.terminal import progress_lines
+
+
+@click.command()
+@artifact_list
+@click.option(
+    "-o",
+    "--output",
+    default="report.html",
+    show_default=True,
+    type=PATH,
+    metavar="FILE",
+    help="The page to write.",
+)
+def report(artifacts: tuple[Path, ...], output: Path) -> None:
+    """Write one self-contained HTML page with plots.
+
+    An ARTIFACT may be a folder. Needs the 'report' extra.
+
+    \b
+    Example:
+      perbirth report artifacts -o report.html
+    """
+    from perbirth._report import write_report
+
+    with progress_lines("Validating") as progress:
+        write_report(list(artifacts), output, progress)
+    click.echo(output)

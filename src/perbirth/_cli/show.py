@@ -1,0 +1,179 @@
+"""``perbirth show``: what an artifact holds."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from perbirth._cli.options import PATH
+from perbirth._cli.terminal import print_csv, print_json, print_table, say
+from perbirth._model import gbd, structure
+from perbirth._model.findings import Finding, summarize
+from perbirth._text import spans
+
+if TYPE_CHECKING:
+    from perbirth._artifact.contents import Contents
+
+
+def _print_findings(findings: Sequence[Finding], draws: int) -> None:
+    for level in ("warning", "info"):
+        for line in summarize(findings, level, draws):
+            say(f"  {level}: {line}")
+
+
+def print_overview(artifact: Contents, form: str) -> None:
+    from perbirth._views.show import describe_key
+
+    record = artifact.stored[structure.PROVENANCE]
+    views = [describe_key(artifact, key) for key in artifact.stored]
+    rows = [(view.key, view.meaning, view.unit) for view in views]
+    if form == "json":
+        facts = {
+            name: record[name]
+            for name in ("location", "location_id", "release_id", "perbirth_version")
+        }
+        print_json(
+            facts
+            | {
+                "years": artifact.years,
+                "draws": artifact.draws,
+                "settings": record["settings"],
+                "sources": record["inputs"],
+                "findings": artifact.findings,
+                "keys": views,
+            }
+        )
+    elif form == "csv":
+        print_csv(("key", "meaning", "unit"), rows)
+    else:
+        id, release = record["location_id"], record["release_id"]
+        say(f"Location: {artifact.location}" + (f" (id {id})" if id is not None else ""))
+        say(f"Years:    {spans(artifact.years)}")
+        say(f"Draws:    {len(artifact.draws)} ({spans(artifact.draws)})")
+        say(f"Seed:     {record['settings']['seed']}")
+        say(
+            f"Built by: perbirth {record['perbirth_version']}"
+            + (f", from GBD release {release}" if release else "")
+        )
+        say("\nSources:")
+        for one in record["inputs"]:
+            say(
+                f"  {one['name']} ({one['role']}"
+                + (f", SHA-256 {str(one['sha256'])[:12]}" if one["sha256"] else "")
+                + ")"
+            )
+        say("\nFindings:" + (" none" if not artifact.findings else ""))
+        _print_findings(artifact.findings, len(artifact.draws))
+        say()
+        if sys.stdout.isatty():
+            _print_by_prefix(rows)
+        else:
+            print_table(("key", "meaning", "unit"), rows)
+
+
+def _print_by_prefix(rows: Sequence[tuple[str, str, str]]) -> None:
+    """Whole keys run to eighty characters, which leaves a terminal no room for their meaning."""
+    for prefix, group in groupby(sorted(rows), lambda row: row[0].rpartition(".")[0]):
+        say(f"{prefix}.")
+        for key, meaning, unit in group:
+            say(f"  {key.rpartition('.')[2]:30} {meaning}" + (f" ({unit})" if unit else ""))
+
+
+def _readable(row: dict[str, Any]) -> dict[str, object]:
+    """A row with its age group and year as people write them."""
+    shown: dict[str, object] = {}
+    if "year_start" in row and row.get("year_end") == row["year_start"] + 1:
+        shown["year"] = row["year_start"]
+    if age := gbd.age_group(row):
+        shown["age"] = age
+    said = {f"{name}_{edge}" for name in shown for edge in ("start", "end")}
+    for name, value in row.items():
+        if name not in said and (name, value) != ("sex", "Female"):
+            is_number = isinstance(value, float)
+            shown[name] = (
+                (f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}") if is_number else value
+            )
+    return shown
+
+
+def print_key(artifact: Contents, part: str, draw: int | None, form: str) -> None:
+    from perbirth._views.show import describe_key, find_key, key_rows
+
+    view = describe_key(artifact, find_key(artifact, part))
+    rows = key_rows(artifact, view.key, draw)
+    findings = [finding for finding in artifact.findings if finding.key == view.key]
+    value = artifact.value(view.key) if rows is None else None
+    if form == "json":
+        content = {"value": value} if rows is None else {"rows": rows}
+        print_json(vars(view) | {"findings": findings} | content)
+    elif form == "csv":
+        rows = _document_rows(value) if rows is None else rows
+        headings = list(dict.fromkeys(name for row in rows for name in row))
+        print_csv(headings, ([row.get(name) for name in headings] for row in rows))
+    else:
+        say(f"{view.key}\n  {view.meaning}" + (f" ({view.unit})" if view.unit else ""))
+        if view.formula:
+            say(f"  = {view.formula}")
+        for name in view.derived_from:
+            say(f"  from {name}")
+        _print_findings(findings, len(artifact.draws))
+        say()
+        if not rows:
+            say(json.dumps(value, indent=2, ensure_ascii=False))
+            return
+        shown = [_readable(row) for row in rows]
+        if any(row.keys() != shown[0].keys() for row in shown):
+            shown = rows
+        names = [{"lower": "2.5%", "upper": "97.5%"}.get(name, name) for name in shown[0]]
+        print_table(names, (list(row.values()) for row in shown), names[2:])
+
+
+def _document_rows(value: object) -> list[dict[str, Any]]:
+    def cell(one: object) -> object:
+        return json.dumps(one) if isinstance(one, dict | list) else one
+
+    if isinstance(value, dict):
+        return [{"name": name, "value": cell(one)} for name, one in value.items()]
+    records = (
+        one if isinstance(one, dict) else {"value": one}
+        for one in (value if isinstance(value, list) else [value])
+    )
+    return [{name: cell(one) for name, one in record.items()} for record in records]
+
+
+@click.command()
+@click.argument("artifact", type=PATH)
+@click.argument("key", required=False)
+@click.option(
+    "--draw", type=click.IntRange(min=0), metavar="K", help="One draw, not the mean and interval."
+)
+@click.option(
+    "--format",
+    "form",
+    default="table",
+    show_default=True,
+    type=click.Choice(["table", "csv", "json"]),
+)
+def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
+    """Look inside an artifact, or at one key.
+
+    A unique part of KEY is enough, such as sepsis.fatality.
+
+    \b
+    Example:
+      perbirth show artifacts/demoland.hdf severe_fraction
+    """
+    if key is None and draw is not None:
+        raise click.UsageError("--draw needs a KEY.")
+    from perbirth._artifact.reading import read_artifact
+
+    if key is None:
+        print_overview(read_artifact(artifact), form)
+    else:
+        print_key(read_artifact(artifact), key, draw, form)

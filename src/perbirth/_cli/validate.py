@@ -1,0 +1,98 @@
+"""``perbirth validate``: several artifacts as one run, and the results."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from perbirth._api import validate as validate_artifact
+from perbirth._cli.options import artifact_list, json_flag
+from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._errors import PerbirthError
+from perbirth._model.causes import CAUSES
+from perbirth._text import counted, figure, printable
+from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
+from perbirth._validation.results import MEASURES, Validation
+
+_MOST_PROBLEMS = 20
+
+
+def _print(result: Validation) -> None:
+    say(f"{result.path}: {result.location}")
+    if result.comparisons:
+        say(f"Numbers a year at draw {result.draw}, with {counted(result.simulants, 'simulant')}.")
+        rows = [
+            (
+                CAUSES[one.cause].title if one.cause in CAUSES else "All maternal disorders",
+                MEASURES[one.measure],
+                *(None if n is None else figure(n) for n in (one.gbd, one.expected, one.simulated)),
+                one.verdict,
+            )
+            for one in result.comparisons
+        ]
+        numbers = ("GBD", "expected", "simulated")
+        print_table(("cause", "measure", *numbers, "verdict"), rows, numbers)
+    for problem in result.problems[:_MOST_PROBLEMS]:
+        say(f"{problem.verdict}: {problem.message}")
+    if len(result.problems) > _MOST_PROBLEMS:
+        say(f"... and {len(result.problems) - _MOST_PROBLEMS} more; --json lists them all.")
+    words = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
+    say(f"{result.location}: {words[result.verdict]}\n")
+
+
+def _validate_all(named: list[Path], as_json: bool, **options: Any) -> bool:
+    from perbirth._artifact.reading import artifact_paths
+
+    paths = artifact_paths(named)
+    records: list[dict[str, Any]] = []
+    for path in paths:
+        try:
+            result = validate_artifact(
+                path, false_alarm_rate=FALSE_ALARM_RATE / len(paths), **options
+            )
+        except PerbirthError as error:
+            click.echo(printable(f"Error: {error}"), err=True)
+            records.append({"path": path, "verdict": "fail", "error": str(error)})
+            continue
+        records.append(
+            {"verdict": result.verdict, "error": None, **(vars(result) if as_json else {})}
+        )
+        if not as_json:
+            _print(result)
+    failed = sum(record["verdict"] == "fail" for record in records)
+    if as_json:
+        print_json({"ok": not failed, "artifacts": records})
+    elif len(paths) > 1:
+        say(f"{len(paths) - failed} of {len(paths)} artifacts passed.")
+    return not failed
+
+
+@click.command()
+@artifact_list
+@click.option(
+    "--simulants",
+    default=DEFAULT_SIMULANTS,
+    show_default=True,
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Pregnancies to simulate for each artifact; 0 for none.",
+)
+@click.option("--seed", default=0, type=click.IntRange(min=0), metavar="N", help="Default: 0.")
+@click.option(
+    "--draw", type=click.IntRange(min=0), metavar="K", help="To simulate. Default: the first."
+)
+@json_flag
+def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None:
+    """Check that artifacts give GBD back.
+
+    Checks the structure, the exact expectation of every draw, and a microsimulation of one draw.
+    An ARTIFACT may be a folder.
+
+    \b
+    Example:
+      perbirth validate artifacts/demoland.hdf --draw 3
+    """
+    sys.exit(0 if _validate_all(list(artifacts), as_json, **options) else 1)

@@ -1,0 +1,1 @@
+"""From bytes to tables: archives, encodings, CSV, workbooks, Parquet. Nothing here knows GBD."""

@@ -1,0 +1,1 @@
+"""From tables to labelled rows. Nothing here knows which row wins."""

@@ -1,0 +1,150 @@
+"""Each layout, declared once: how it is recognised, its columns, its unit and its implied ids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
+
+from perbirth._model import gbd
+
+PER_100K = 100_000
+DRAW = "draw_*"  # stands for the columns draw_0, draw_1 and so on
+
+# The columns that can tell each thing about a row, best first: ids win over names.
+ROLES = {
+    "location_id": ("location_id",),
+    "location": ("location_name", "location"),
+    "year": ("year_id", "year"),
+    "age": ("age_group_id", "age_id", "age_group_name", "age_name", "age_group", "age"),
+    "sex": ("sex_id", "sex_name", "sex", "sex_label"),
+    "measure": ("measure_id", "measure_name", "measure"),
+    "metric": ("metric_id", "metric_name", "metric"),
+    "cause": ("cause_id", "cause_name", "cause", "cause_of_death_or_injury"),
+    "sequela": ("sequela_id", "sequela_name", "sequela"),
+    "covariate": ("covariate_id",),
+    "risk": ("rei_id", "rei_name", "rei", "risk_factor", "risk"),
+    "group": ("population_group_id", "population_group_name", "population_group"),
+    "release": ("release_id",),
+    "language": ("sex_name", "sex"),  # shows whether the names are translated
+}
+CELL = ("location", "year", "age", "sex")
+
+
+class Holds(Enum):
+    """What a table is good for."""
+
+    ESTIMATES = "estimates"
+    NAMES = "location names"
+    LIFE_TABLE = "life expectancy"
+    CROSSWALK = "postpartum fractions"
+    NOTHING = "nothing"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    name: str
+    # It is recognised by having a column from each group of `marks`, and none from `never`.
+    marks: tuple[tuple[str, ...], ...]
+    never: tuple[str, ...] = ()
+    tells: tuple[str, ...] = ()  # the roles that it must have a column for
+    mean: str = ""
+    interval: tuple[str, ...] = ()  # lower and upper bound, which may be left out together
+    values: tuple[str, ...] = ()  # its columns of numbers, where they are no mean and interval
+    holds: Holds = Holds.ESTIMATES
+    per: int = 1  # the people that a cause's rate is for
+    unit_is_certain: bool = True  # if not, its rates are held against its numbers
+    metric_in_measure: bool = False  # as in "Deaths per 100,000"
+    implies: Mapping[str, int] = field(default_factory=dict)  # ids, by role
+    of_covariates: bool = False
+    why_unused: str = ""  # where it gives a build nothing
+
+
+_DRAWS = Layout(
+    "get_draws", marks=((DRAW,),), tells=(*CELL, "measure", "metric", "cause"), values=(DRAW,)
+)
+_SEQUELA_DRAWS = replace(
+    _DRAWS, marks=((DRAW,), ROLES["sequela"]), tells=(*CELL, "measure", "metric", "sequela")
+)
+_COVARIATE_DRAWS = replace(
+    _DRAWS, marks=((DRAW,), ROLES["covariate"]), tells=(*CELL, "covariate"), of_covariates=True
+)
+_COVARIATE = Layout(
+    "get_covariate_estimates",
+    marks=(("mean_value",), ROLES["covariate"]),
+    tells=CELL,
+    mean="mean_value",
+    interval=("lower_value", "upper_value"),
+    of_covariates=True,
+)
+# GBD 2023's SBR is handed out like this.
+_UNNAMED_COVARIATE = replace(_COVARIATE, marks=(("mean_value",),), tells=("location", "year"))
+_PERCENT_CHANGE = Layout(
+    "GBD Results Tool, percent change",
+    marks=(("val",), ("year_start",)),
+    never=ROLES["year"],
+    tells=("location", "measure"),
+    holds=Holds.NOTHING,
+    why_unused="a change over time gives no level",
+)
+_GHDX = Layout(
+    "GHDx or get_outputs",
+    marks=(("val",), ("age_group_id", "age_group_name", "year_id")),
+    tells=(*CELL, "measure"),
+    mean="val",
+    interval=("lower", "upper"),
+    unit_is_certain=False,
+)
+_RESULTS_TOOL = Layout(
+    "GBD Results Tool",
+    marks=(("val",),),
+    tells=(*CELL, "measure", "metric"),
+    mean="val",
+    interval=("lower", "upper"),
+    per=PER_100K,
+)
+_COMPARE = Layout(
+    "GBD Compare",
+    marks=(("value",), ("cause_of_death_or_injury", "lower_bound")),
+    tells=(*CELL, "measure"),
+    mean="value",
+    interval=("lower_bound", "upper_bound"),
+    per=PER_100K,
+    metric_in_measure=True,
+)
+_POPULATION = Layout(
+    "get_population",
+    marks=(("population",), ROLES["age"], ROLES["sex"]),
+    tells=CELL,
+    mean="population",
+    implies={"measure": gbd.PEOPLE},
+)
+_LIFE_TABLE = Layout(
+    "reference life table",
+    marks=(("age",), ("life_expectancy",)),
+    never=(*ROLES["location_id"], *ROLES["location"]),
+    values=("age", "life_expectancy"),
+    holds=Holds.LIFE_TABLE,
+)
+_CROSSWALK = Layout(
+    "postpartum fraction crosswalk",
+    marks=(("pred_diff_mean",),),
+    values=("age_start", "age_end", "pred_diff_mean", "pred_diff_sd"),
+    holds=Holds.CROSSWALK,
+)
+# It is what remains of a table with ids and names that fits none of the others.
+NAMES = Layout("location names", marks=(ROLES["location_id"], ROLES["location"]), holds=Holds.NAMES)
+
+# The first that fits is taken, so each comes before any whose marks it also has.
+LAYOUTS = (
+    _COVARIATE_DRAWS,
+    _SEQUELA_DRAWS,
+    _DRAWS,
+    _COVARIATE,
+    _UNNAMED_COVARIATE,
+    _PERCENT_CHANGE,
+    _GHDX,
+    _RESULTS_TOOL,
+    _COMPARE,
+    _POPULATION,
+    _LIFE_TABLE,
+    _CROSSWALK,
+)

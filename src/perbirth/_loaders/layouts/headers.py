@@ -1,0 +1,97 @@
+"""Telling a table's layout from its column names."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from perbirth._errors import InputError
+from perbirth._loaders.forms.files import NotAnExtract
+from perbirth._loaders.forms.table import Columns, plain_name
+from perbirth._loaders.layouts.declarations import CELL, DRAW, LAYOUTS, NAMES, ROLES, Layout
+
+_DIMENSIONS = {*CELL, "measure", "metric", "cause", "sequela", "covariate"}
+
+
+@dataclass(frozen=True)
+class Header(Columns):
+    """Its columns of numbers are the draws in order, or the mean, lower and upper bound."""
+
+    layout: Layout
+    draws: tuple[int, ...] = ()
+
+
+def _fits(layout: Layout, names: set[str]) -> bool:
+    return all(names.intersection(group) for group in layout.marks) and names.isdisjoint(
+        layout.never
+    )
+
+
+def _labels(position: Mapping[str, int]) -> dict[str, int]:
+    """By role, the best column that the table has."""
+    best = {role: [name for name in names if name in position] for role, names in ROLES.items()}
+    return {role: position[names[0]] for role, names in best.items() if names}
+
+
+def _numbered(names: Sequence[str]) -> list[tuple[int, str]]:
+    matches = (re.fullmatch(r"draw_?(\d{1,9})", name) for name in names)
+    return sorted((int(match[1]), match[0]) for match in matches if match)
+
+
+def _value_columns(layout: Layout, names: set[str], numbered: list[tuple[int, str]]) -> list[str]:
+    if DRAW in layout.values:
+        return [name for _, name in numbered]
+    if not layout.mean:
+        return list(layout.values)
+    return [layout.mean, *(layout.interval if names.intersection(layout.interval) else ())]
+
+
+def _column_for(role: str) -> str:
+    return "location_id" if role == "location" else " or ".join(ROLES[role][:2])
+
+
+def recognize(cells: Sequence[str], where: str) -> Header | None:
+    """The header that a row makes, or ``None``. GBD columns that fit no layout are an error."""
+    names = tuple(plain_name(cell) for cell in cells)
+    position = {name: index for index, name in enumerate(names)}
+    labels, numbered = _labels(position), _numbered(names)
+    present = {*names, DRAW} if numbered else set(names)
+    told = {role.removesuffix("_id") for role in labels}
+    dimensions = len(told & _DIMENSIONS)
+
+    layout = next((layout for layout in LAYOUTS if _fits(layout, present)), None)
+    if layout is None:
+        if _fits(NAMES, present) and not told >= set(CELL):
+            labels = {role: labels[role] for role in ("location_id", "location")}
+            return Header(names, labels, (), NAMES)
+        if dimensions < 4:
+            return None
+        raise InputError(
+            f"{where}: has GBD columns but no column of values. Expected draw_0, draw_1, ..., "
+            "val, mean_value or population. Save the extract again with all its columns."
+        )
+    if layout.tells and dimensions < 2:
+        return None
+
+    values = _value_columns(layout, present, numbered)
+    lacking = [_column_for(role) for role in layout.tells if role not in told]
+    if lacking := lacking + [name for name in values if name not in position]:
+        raise InputError(
+            f"{where}: looks like the layout '{layout.name}', but lacks the column "
+            f"{'; '.join(lacking)}. Save the extract again with all its columns."
+        )
+    draws = tuple(number for number, _ in numbered)
+    repeated = [f"draw_{one}" for one, other in pairwise(draws) if one == other]
+    used = [names[index] for index in labels.values()] + values[:4]
+    if repeated := repeated + [name for name in used if names.count(name) > 1]:
+        raise InputError(f"{where}: the column {repeated[0]} is there twice. Remove one of them.")
+    columns = tuple(position[name] for name in values)
+    return Header(names, labels if layout.tells else {}, columns, layout, draws)
+
+
+def not_recognized(where: str) -> NotAnExtract:
+    return NotAnExtract(
+        where,
+        "not an extract: no row has the columns of a known layout, such as location_id, "
+        "year_id, age_group_id and sex_id. See docs/inputs.md for the layouts.",
+    )

@@ -1,0 +1,88 @@
+"""Saying what a location lacks, and what to do about it."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from perbirth._loaders.layouts.sources import OVERRIDE
+from perbirth._loaders.series.cells import Cells, ages_of
+from perbirth._model import gbd, needs
+from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
+from perbirth._model.estimates import Location
+from perbirth._model.gbd import Series
+from perbirth._text import listing, spans
+
+_ALTERNATIVES = {
+    gbd.ASFR.entity: " or live births",
+    OTHER_DIRECT_CORE: f" or {OTHER_DIRECT_WHOLE.code}",
+}
+
+
+class Coverage:
+    """Which series one location has in some years."""
+
+    def __init__(self, cells: Cells, years: Sequence[int]) -> None:
+        self._cells, self._years = cells, years
+
+    def has(self, series: Series) -> bool:
+        return any((series, year) in self._cells.forms for year in self._years)
+
+    def whole(self, series: Series) -> bool:
+        return not any(self._cells.lacking(series, year) for year in self._years)
+
+    def gaps(self) -> dict[str, list[Series]]:
+        return needs.gaps(self.has, self.whole)
+
+    def describe(self, series: Series) -> list[str]:
+        """One entry for each way in which the series falls short, with its years."""
+        name = str(series) + _ALTERNATIVES.get(series.entity, "")
+        years_by_gap = defaultdict(list)
+        for year in self._years:
+            if ages := self._cells.lacking(series, year):
+                years_by_gap[self._partly(series, year, ages)].append(year)
+        return [f"{name}, {spans(years)}{gap}" for gap, years in years_by_gap.items()]
+
+    def in_brief(self, lacking: Sequence[Series]) -> list[str]:
+        """With the series that are wholly absent joined by measure."""
+        absent = [series for series in lacking if not self.has(series)]
+        partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
+        return gbd.describe(absent, _ALTERNATIVES) + partial
+
+    def _partly(self, series: Series, year: int, ages: list[int]) -> str:
+        if len(ages) == len(ages_of(series)):
+            return ""
+        gap = f", ages {gbd.age_labels(gbd.AGE_STARTS[age] for age in ages)}"
+        if best := self._cells.best(series, year):
+            rank, by_age = best
+            holders = sorted({cell.origin.where for cells in by_age.values() for cell in cells})
+            rule = "; an override replaces a whole series" if rank.priority == OVERRIDE else ""
+            gap += f" (the other ages are in {listing(holders, 3)}{rule})"
+        return gap
+
+
+def _assumption_lines(lacking: Sequence[Series], location: Location) -> list[str]:
+    lines = []
+    measures = {series.measure for series in lacking if series.entity in (S180, S181)}
+    if gbd.SBR in lacking:
+        plain = re.fullmatch(r"[^\W\d]\w{5,}( \w+)*", location.name)
+        name = location.name if plain else json.dumps(location.name, ensure_ascii=False)
+        lines.append(f"  stillbirth_ratio: {{{name}: RATIO}}  # put in stillbirths per live birth")
+    if gbd.INCIDENCE in measures:
+        lines.append("  severe_fraction: 0.149")
+    if gbd.YLDS in measures:
+        lines.append("  hemorrhage_ylds_per_case: {moderate: 0.0021, severe: 0.012}")
+    intro = "Public downloads have no SBR or sequelae. To assume them, add to a --config file:"
+    return [intro, "assumptions:", *lines] if lines else []
+
+
+def explain(lacking: Sequence[Series], coverage: Coverage, location: Location) -> str:
+    lines = ["The extracts lack:"]
+    lines += [f"  - {entry}" for series in lacking for entry in coverage.describe(series)]
+    lines.append("Add extracts that hold these; `perbirth scan` shows what each file gives.")
+    lines += _assumption_lines([one for one in lacking if not coverage.has(one)], location)
+    if buildable := [name for name, gap in coverage.gaps().items() if not gap]:
+        lines.append("As they are, they can build: " + " ".join(f"--cause {n}" for n in buildable))
+    else:
+        lines.append("As they are, they can build no cause: each needs population, ASFR and SBR.")
+    return "\n".join(lines)

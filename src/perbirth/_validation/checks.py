@@ -1,0 +1,129 @@
+"""The three checks in order, and the table that sums them up."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from perbirth._arrays import Floats
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import changed_keys
+from perbirth._model import gbd, needs, structure
+from perbirth._text import listing
+from perbirth._transform.evaluate import within_age_group
+from perbirth._validation.derivations import check_formulas, raw_values
+from perbirth._validation.exact import Accounts
+from perbirth._validation.results import (
+    ALL_CAUSES,
+    MEASURES,
+    Comparison,
+    Problem,
+    Tally,
+    Validation,
+    worst,
+)
+from perbirth._validation.significance import Stratum, check_simulation
+from perbirth._validation.simulation import simulate
+from perbirth._validation.soundness import as_arrays, check_structure
+
+
+def _years_left(artifact: Contents) -> list[Floats]:
+    frame = artifact.stored[structure.LIFE_EXPECTANCY]
+    starts = np.array(frame.axes.level("age_start"))
+    return [within_age_group(starts, frame.values[:, 0], start) for start in gbd.AGE_STARTS]
+
+
+def _run_strata(
+    artifact: Contents, accounts: Accounts, column: int, simulants: int, seed: int
+) -> Iterator[Stratum]:
+    """Equal numbers in each year and age group, so that the rare ages are tested as well."""
+    random = np.random.default_rng(seed)
+    years_left = _years_left(artifact)
+    cells = [(year, age, column) for year in range(len(artifact.years)) for age in range(gbd.AGES)]
+    for number, cell in enumerate(cells):
+        if size := simulants // len(cells) + (number < simulants % len(cells)):
+            name = f"{artifact.years[cell[0]]} at age {gbd.age_label(gbd.AGE_STARTS[cell[1]])}"
+            counts = simulate(random, accounts.graph, cell, size, years_left[cell[1]])
+            yield Stratum(name, cell, size, years_left[cell[1]], counts)
+
+
+def _comparisons(
+    artifact: Contents,
+    accounts: Accounts,
+    strata: Sequence[Stratum],
+    column: int,
+    problems: Sequence[Problem],
+) -> Iterator[Comparison]:
+    rows = [
+        (cause.name, measure)
+        for cause in needs.select(artifact.causes)
+        for measure in MEASURES
+        if (cause.name, measure) in accounts.gbd
+        or (not cause.targets and measure in ("cases", "ylds"))
+    ]
+    pregnancies = accounts.graph.pregnancies
+    for cause, measure in [*rows, (ALL_CAUSES, "deaths")]:
+        causes = artifact.causes if cause == ALL_CAUSES else (cause,)
+        simulated = np.zeros_like(pregnancies)
+        for one in strata:
+            simulated[one.cell] = sum(one.counts[name, measure] for name in causes) / one.simulants
+        is_complete = len(strata) == pregnancies[:, :, 0].size
+        target = accounts.gbd.get((cause, measure))
+        own = tuple(
+            p for p in problems if cause in p.causes and measure in (p.measures or MEASURES)
+        )
+        yield Comparison(
+            cause,
+            measure,
+            None if target is None else float(accounts.per_year(target)[column]),
+            float(accounts.per_year(accounts.expected[cause, measure])[column]),
+            float(accounts.per_year(simulated * pregnancies)[column]) if is_complete else None,
+            worst(own),
+        )
+
+
+def run_validation(
+    artifact: Contents, simulants: int, seed: int, draw: int | None, false_alarm_rate: float
+) -> Validation:
+    if problems := list(check_structure(artifact)):
+        return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
+    column = 0 if draw is None else artifact.column_of(draw, artifact.draws)
+    arrays = as_arrays(artifact)
+    raw = raw_values(artifact, arrays)
+    problems += check_formulas(artifact, raw)
+    named = {problem.key for problem in problems}
+    edited = changed_keys(artifact.stored, artifact.provenance.checksums)
+    if changed := [key for key in edited if key not in named]:
+        message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
+        problems.append(Problem("warning", "structure", message, changed[0]))
+
+    accounts = Accounts(
+        artifact, arrays, raw, np.array([[one.mean()] for one in _years_left(artifact)])
+    )
+    problems += accounts.problems()
+    expected = accounts.per_pregnancy
+    if strata := list(_run_strata(artifact, accounts, column, simulants, seed)):
+        problems += check_simulation(accounts.graph, expected, strata, false_alarm_rate)
+    by_age = tuple(
+        Tally(
+            artifact.years[one.cell[0]],
+            gbd.AGE_STARTS[one.cell[1]],
+            one.simulants,
+            cause,
+            measure,
+            float(one.counts[cause, measure]),
+            one.simulants * float(means[one.cell]),
+        )
+        for one in strata
+        for (cause, measure), means in expected.items()
+    )
+    problems.sort(key=lambda problem: problem.verdict != "fail")
+    comparisons = tuple(_comparisons(artifact, accounts, strata, column, problems))
+    return Validation(
+        artifact.location,
+        artifact.path,
+        artifact.draws[column],
+        simulants,
+        tuple(problems),
+        comparisons,
+        by_age,
+    )

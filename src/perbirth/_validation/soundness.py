@@ -1,0 +1,97 @@
+"""The first check: the keys are there, share index and draws, and hold values in range."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from perbirth._arrays import Floats, Mask
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import Axes, Frame
+from perbirth._artifact.keys import axes_of, fixed_contents, population_axes
+from perbirth._artifact.provenance import as_table
+from perbirth._model import gbd, needs, structure
+from perbirth._model.formulas import Extracted, Key
+from perbirth._text import counted
+from perbirth._transform.parameters import shape_of
+from perbirth._validation.results import Problem
+
+
+def stored_keys(artifact: Contents) -> list[Key]:
+    """The keys that its causes call for, and the optional ones that it was built with."""
+    return [
+        key
+        for key in needs.keys_of(needs.select(artifact.causes))
+        if not (isinstance(key.rule, Extracted) and key.rule.optional)
+        or key.name in artifact.provenance.checksums
+    ]
+
+
+def as_arrays(artifact: Contents) -> dict[str, Floats]:
+    """The keys of an artifact of sound structure, as (year, age, draw), and its population."""
+    years, draws = len(artifact.years), len(artifact.draws)
+    shapes = {key.name: shape_of(key, years, draws) for key in stored_keys(artifact)}
+    shapes[structure.STRUCTURE] = (years, gbd.AGES, 1)
+    return {
+        name: artifact.stored[name].values.reshape(shape[1], shape[0], *shape[2:]).swapaxes(0, 1)
+        for name, shape in shapes.items()
+    }
+
+
+def first_cell(frame: Frame, affected: Mask) -> tuple[tuple[int, int], str]:
+    """Where the first affected cell is, as indices and in words."""
+    row, column = np.argwhere(affected)[0].tolist()
+    labels = dict(zip(frame.axes.levels, frame.axes.rows[row], strict=True))
+    words = [str(labels["year_start"])] if "year_start" in labels else []
+    if "age_start" in labels:
+        start = float(labels["age_start"])
+        words.append(f"age {gbd.age_label(start) if words else start}")
+    words += [str(label) for level, label in labels.items() if level.endswith("_case_type")]
+    words += [frame.axes.columns[column]] if frame.axes.draws else []
+    others = int(affected.sum()) - 1
+    return (row, column), ", ".join(words) + (
+        f" (and {counted(others, 'more cell')})" if others else ""
+    )
+
+
+def _failure(key: str, problem: str) -> Problem:
+    return Problem("fail", "structure", f"{key}: {problem}.", key)
+
+
+def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[Problem]:
+    if not isinstance(value, Frame):
+        yield _failure(name, "is not a frame")
+    elif (value.axes.levels, value.axes.rows) != (axes.levels, axes.rows):
+        yield _failure(name, f"its index is not the artifact's sorted {', '.join(axes.levels)}")
+    elif value.axes.columns != axes.columns:
+        yield _failure(name, f"its columns are not the artifact's {len(axes.columns)}, in order")
+    elif (unfit := ~((value.values >= 0) & (value.values <= most))).any():
+        cell, words = first_cell(value, unfit)
+        limits = "from 0 to 1" if most == 1 else "finite and not negative"
+        yield _failure(name, f"is {value.values[cell]:g} at {words}, and must be {limits}")
+
+
+def expected_fixed(artifact: Contents) -> dict[str, object]:
+    table = as_table(artifact.provenance.settings.life_table)
+    return fixed_contents(artifact.location, artifact.years, needs.select(artifact.causes), table)
+
+
+def check_structure(artifact: Contents) -> Iterator[Problem]:
+    stored, years, draws = artifact.stored, artifact.years, artifact.draws
+    finite = float(np.finfo(np.float64).max)
+    fixed = expected_fixed(artifact)
+    frames = {name: (one.axes, finite) for name, one in fixed.items() if isinstance(one, Frame)}
+    frames[structure.STRUCTURE] = (population_axes(artifact.location, years, ("value",)), finite)
+    for key in stored_keys(artifact):
+        frames[key.name] = (axes_of(key, years, draws), 1 if key.unit.at_most_one else finite)
+
+    keyspace = stored.get(structure.KEYSPACE)
+    aliases = artifact.provenance.settings.aliases
+    for name in dict.fromkeys([*structure.STRUCTURE_KEYS, *fixed, *frames, *aliases]):
+        if name not in stored:
+            yield _failure(name, "is missing")
+        elif name in frames:
+            yield from _check_frame(name, stored[name], *frames[name])
+        if name in stored and not (isinstance(keyspace, list) and name in keyspace):
+            yield _failure(
+                name, f"is not listed in {structure.KEYSPACE}, so Vivarium cannot load it"
+            )

@@ -1,1 +1,0 @@
-"""The file layout and how a file is put in place. Nothing here knows a cause."""
