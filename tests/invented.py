@@ -18,7 +18,7 @@ CAUSES = [HYPERTENSION, OBSTRUCTION, HEMORRHAGE, SEPSIS, RESIDUAL, LOSS, DEPRESS
 ASFR_KEY = "covariate.age_specific_fertility_rate.estimate"
 SBR_KEY = "covariate.stillbirth_to_live_birth_ratio.estimate"
 
-WOMEN, ASFR, SBR = 1e6, 0.2, 0.25  # so that the birth rate is 0.25
+WOMEN, ASFR, SBR = 1e6, 0.25 / 1.1875, 0.1875  # so that the birth rate is 0.25
 INCIDENCE = {369: 0.02, 370: 0.01, 367: 0.05, 368: 0.04, 995: 0.06, 374: 0.015}
 DEATHS = {369: 100, 370: 30, 367: 200, 368: 80, 995: 45, 374: 15, 375: 50, 376: 20, 741: 5, 379: 25}
 DEATHS[366] = 570
@@ -120,6 +120,23 @@ def put(frame, value, column="draw_", **ids):
     for name in [name for name in frame if name.startswith(column)]:
         frame[name] = frame[name].astype(object if isinstance(value, str) else float)
         frame.loc[rows, name] = value
+
+
+def scale(frame, factor, **ids):
+    """Multiplies the values of the rows that have these ids."""
+    columns = frame.filter(regex="^(draw_|val|upper|lower|mean_|population$)").columns
+    rows = where(frame, **ids) if ids else slice(None)
+    frame[columns] = frame[columns].astype(float)
+    frame.loc[rows, columns] *= factor
+    return frame
+
+
+def found(artifact, kind, level="warning"):
+    return [one.message for one in artifact.findings if (one.kind, one.level) == (kind, level)]
+
+
+def warnings_of(artifact):
+    return [one.message for one in artifact.findings if one.level == "warning"]
 
 
 def without(frame, **ids):

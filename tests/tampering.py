@@ -1,6 +1,9 @@
 """Changing a stored artifact the way its users do: through Vivarium, pandas or h5py."""
 
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -40,3 +43,8 @@ def plant_trap(path, marker, attribute="note"):
     with h5py.File(path, "r+") as file:
         file.attrs[attribute] = payload
         file.visititems(lambda _, node: node.attrs.create(attribute, payload))
+
+
+def repack(old, new, library):
+    ptrepack = Path(sys.executable).with_name("ptrepack")
+    subprocess.run([ptrepack, "--complib", library, "--complevel", "9", old, new], check=True)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASFR_KEY, SEPSIS, contents, put
+from invented import ASFR, ASFR_KEY, SEPSIS, contents, put
 
 
 def test_the_public_surface():
@@ -41,7 +41,7 @@ def test_neither_the_inputs_nor_the_artifact_can_be_changed_by_accident(frames):
     frame = artifact[ASFR_KEY]
     frame.iloc[0, 0] = -1
     artifact["metadata.locations"].clear()
-    assert (artifact[ASFR_KEY].iloc[0, 0], artifact["metadata.locations"]) == (0.2, ["Testland"])
+    assert (artifact[ASFR_KEY].iloc[0, 0], artifact["metadata.locations"]) == (ASFR, ["Testland"])
     for name, frame in frames.items():
         pd.testing.assert_frame_equal(frame, before[name])
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASFR_KEY, HEMORRHAGE
+from invented import ASFR_KEY, ASSUMPTIONS, HEMORRHAGE
 
 DATA = Path(__file__).parents[2] / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
@@ -72,6 +72,21 @@ def test_public_2021(cli, root, tmp_path):
     for key, label in ((ASFR_KEY, "ASFR"), ("population.scaling_factor", "pregnancy rate")):
         draws = artifact[key]
         assert (abs(draws.mean(axis=1) - published(label)) < 4 * draws.sem(axis=1)).all()
+
+
+def test_real_deaths_raise_few_warnings_and_none_for_nothing(tmp_path):
+    config = {
+        "assumptions": ASSUMPTIONS["assumptions"]
+        | {"stillbirth_ratio": 0.015, "severe_fraction": 0.149}
+    }
+    outcomes = perbirth.build(DATA / "gbd2016", tmp_path, config=config, draws=2)
+    kinds = {f.kind for one in outcomes for f in one.findings if f.level == "warning"}
+    assert len(outcomes) == 194 and kinds == {"clipped", "cfr_sum_above_one"}
+    assert sum(bool(one.warnings) for one in outcomes) <= 70
+    checks = {
+        p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems
+    }
+    assert checks == {"exact"}
 
 
 def test_scan_of_every_layout(cli):

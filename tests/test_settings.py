@@ -42,6 +42,9 @@ def test_flags_win_and_paths_are_relative_to_the_file(frames, tmp_path, cli):
         ("- a list", "expected lines of the form"),
         ("seed: !!python/object/apply:print [hello]", "line 1: could not determine a constructor"),
         ("aliases: {nodots: population.birth_rate}", "'nodots' is not a key"),
+        ("accept: [cliped]", "Did you mean 'clipped'"),
+        ("accept: [{kind: clipped, age: 50}]", "Did you mean 'ages'"),
+        ("accept: [{kind: clipped, ages: 50-60}]", "not made of age groups"),
         pytest.param("#" * 1_000_001, "at most 1 MB", id="large"),
     ],
 )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, cast
 
 from perbirth._errors import InputError
-from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
+from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE, MOST_SIMULANTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,9 +75,10 @@ def derive(
     mapping with the same keys; the other arguments win over it.
     """
     from perbirth._artifact.mapping import Artifact
+    from perbirth._batch.deriving import derive_artifact
     from perbirth._batch.plan import Plan
-    from perbirth._batch.task import derive_artifact
     from perbirth._loaders.extracts import Extracts
+    from perbirth._loaders.series.missing import Lacking
     from perbirth._text import listing
 
     settings, frames = _settings(
@@ -94,11 +95,13 @@ def derive(
     names = [place.location.name for place in plan.places]
     if len(names) > 1:
         raise InputError(f"derive takes one location. Pass one of {listing(names)} as `location`.")
+    plan.warn_of_unplaced()
     try:
         artifact, used = derive_artifact(next(plan.tasks()))
     except InputError as error:
-        raise InputError("\n".join([f"{names[0]}: {error}", *plan.remarks])) from None
-    plan.warn_of_unused(used)
+        remarks = plan.remarks if isinstance(error, Lacking) else []
+        raise InputError("\n".join([f"{names[0]}: {error}", *remarks])) from None
+    plan.warn_of_unused({plan.places[0].location: used})
     return Artifact(artifact)
 
 
@@ -180,6 +183,10 @@ def validate(
     for name, value in (("simulants", simulants), ("seed", seed)):
         if not hasattr(value, "__index__") or value < 0:
             raise InputError(f"{name}: expected a whole number, zero or more, but it is {value!r}.")
+    if simulants > MOST_SIMULANTS:
+        raise InputError(
+            f"simulants: expected at most {MOST_SIMULANTS:,}, but it is {simulants:,}."
+        )
     if not isinstance(false_alarm_rate, float) or not 0 < false_alarm_rate < 1:
         raise InputError(f"false_alarm_rate: expected between 0 and 1, not {false_alarm_rate!r}.")
     if isinstance(artifact, Artifact):

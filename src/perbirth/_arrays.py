@@ -1,4 +1,8 @@
-"""The types of array that all stages pass around."""
+"""The types of array that all stages pass around, and ways to group their elements."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +10,22 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct key in rising order, with the positions that have it."""
+    order = np.argsort(keys, kind="stable")
+    in_order = keys[order]
+    edges = [0, *(np.flatnonzero(in_order[1:] != in_order[:-1]) + 1).tolist(), len(keys)]
+    for start, end in pairwise(edges if len(keys) else ()):
+        yield int(in_order[start]), order[start:end]
+
+
+def distinct(keys: Ints) -> list[int]:
+    """Quicker than ``np.unique`` where equal keys come in runs, as a file's ids do."""
+    return sorted({*keys[:1].tolist(), *keys[1:][keys[1:] != keys[:-1]].tolist()})
+
+
+def at_any_age(cells: NDArray[Any]) -> Mask:
+    """From (year, age) to the years in which any cell is true."""
+    return np.asarray(cells.any(axis=1))

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import secrets
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -43,19 +44,39 @@ def make_folder(folder: Path) -> None:
         ) from error
 
 
+def _inherit_access(new: Path, old: Path) -> None:
+    """Before anything is written, so that a private file is never open to others."""
+    with suppress(FileNotFoundError):
+        status = old.stat()
+        if sys.platform != "win32":
+            # Only root may give a file away, but a member of its group may keep that.
+            for owner in (-1, status.st_uid):
+                with suppress(OSError):
+                    os.chown(new, owner, status.st_gid)
+        with suppress(PermissionError):  # some shared file systems have no modes
+            new.chmod(stat.S_IMODE(status.st_mode))
+
+
 @contextmanager
 def replacing(target: Path) -> Iterator[IO[bytes]]:
-    """A file to write. The target is at all times its old self or all that was written."""
-    temporary = target.with_name(f".{target.name}.{secrets.token_hex(6)}.perbirth-tmp")
+    """A file to write. The target is at all times its old self or all that was written.
+
+    A symbolic link stays one, and it is the file behind it that is replaced.
+    """
+    real = Path(os.path.realpath(target)) if target.is_symlink() else target
+    if real != target:
+        clear_leftovers(real.parent)
+    temporary = real.with_name(f".{real.name}.{secrets.token_hex(6)}.perbirth-tmp")
     try:
-        with temporary.open("xb") as file:
+        with temporary.open("x+b") as file:
             try_lock(file, exclusive=True)
+            _inherit_access(temporary, real)
             yield file
             file.flush()
             # A network file system may report a full disk no sooner than here.
             os.fsync(file.fileno())
         # Closed first: HDF5 would take our lock for a writer's, and turn a reader away.
-        temporary.replace(target)
+        temporary.replace(real)
     except OSError as error:
         remedy = "Check that the folder exists and may be written to"
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -18,3 +18,15 @@ def missing_extra(feature: str, extra: str) -> PerbirthError:
         f"{feature} needs perbirth's '{extra}' extra. "
         f'In a clone of perbirth, run: pip install ".[{extra}]"'
     )
+
+
+def in_words(error: Exception) -> str:
+    """For a failure that stops one location or file, and must not stop the others."""
+    if isinstance(error, PerbirthError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Try fewer years or draws."
+    return (
+        f"An unexpected error ({type(error).__name__}: {error}). This is a fault in perbirth: "
+        "please report it, with the input that caused it."
+    )

@@ -19,9 +19,11 @@ from pydantic import (
 )
 
 from perbirth._errors import InputError
+from perbirth._model import gbd
 from perbirth._model.causes import CAUSES
+from perbirth._model.findings import WARNING_KINDS, Finding
 from perbirth._model.years import parse_years
-from perbirth._text import suggestion
+from perbirth._text import holds_pieces, suggestion
 
 MOST_DRAWS = 3000  # the list of columns has to fit one HDF5 attribute
 DEFAULT_DRAWS = 250
@@ -77,6 +79,42 @@ class Assumptions(_Model):
     hemorrhage_ylds_per_case: YldsPerCase | None = None
 
 
+class Accepted(_Model):
+    """A known warning. It is still stored and shown, but does not fail --strict."""
+
+    kind: str
+    key: str | None = None
+    location: Annotated[tuple[NameOrId, ...], BeforeValidator(_as_list)] = ()
+    ages: tuple[float, ...] = ()  # the start of each age group
+
+    @field_validator("kind")
+    @classmethod
+    def _kind(cls, kind: str) -> str:
+        if kind not in WARNING_KINDS:
+            hint = suggestion(kind, WARNING_KINDS) or f" The kinds are {', '.join(WARNING_KINDS)}."
+            raise ValueError(f"'{kind}' is not a kind of warning.{hint}")
+        return kind
+
+    @field_validator("ages", mode="before")
+    @classmethod
+    def _ages(cls, value: object) -> object:
+        return gbd.parse_ages(
+            ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        )
+
+    def covers(self, finding: Finding) -> bool:
+        """The location is the caller's to match."""
+        fits_key = self.key is None or holds_pieces(finding.key or "", self.key)
+        fits_age = not self.ages or finding.age_start in self.ages
+        return finding.kind == self.kind and fits_key and fits_age
+
+
+def _as_entries(value: object) -> object:
+    """A bare kind stands for every warning of that kind."""
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [{"kind": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
 class Settings(_Model):
     extracts: Paths = ()
     overrides: Paths = ()
@@ -91,6 +129,7 @@ class Settings(_Model):
     postpartum_fraction_file: Path | None = None
     aliases: dict[str, str] = {}
     assumptions: Assumptions = Assumptions()
+    accept: Annotated[tuple[Accepted, ...], BeforeValidator(_as_entries)] = ()
 
     @field_validator("years", mode="before")
     @classmethod
@@ -174,7 +213,9 @@ def _explain(error: ValidationError, source: str) -> InputError:
     for problem in error.errors()[:10]:
         place = ".".join(map(str, problem["loc"]))
         if problem["type"] == "extra_forbidden":
-            known = list((Settings, Assumptions, YldsPerCase)[len(problem["loc"]) - 1].model_fields)
+            nested = (Settings, Assumptions, YldsPerCase)[len(problem["loc"]) - 1]
+            in_entry = len(problem["loc"]) > 1 and problem["loc"][0] == "accept"
+            known = list((Accepted if in_entry else nested).model_fields)
             hint = suggestion(str(problem["loc"][-1]), known) or f" Known: {', '.join(known)}."
             lines.append(f"{source}unknown setting '{place}'.{hint}")
         else:

@@ -9,8 +9,8 @@ import tables
 from vivarium.artifact import Artifact
 
 import perbirth
-from invented import SEPSIS
-from tampering import edit, plant_trap, set_provenance
+from invented import SBR_KEY, SEPSIS
+from tampering import edit, plant_trap, repack, set_provenance
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ DAMAGE = {
     "truncated": lambda path: path.write_bytes(path.read_bytes()[:200_000]),
     "not an HDF5 file": lambda path: path.write_text("hello"),
     "did not write this file": foreign,
-    "format 2 .* Upgrade": lambda path: set_provenance(path, format_version=2),
+    "format 99 .* Upgrade": lambda path: set_provenance(path, format_version=99),
     "provenance is damaged": lambda path: set_provenance(path, settings={}),
     "findings is damaged": lambda path: edit(path, "metadata.findings", lambda _: [1]),
     "No such file": Path.unlink,
@@ -80,11 +80,13 @@ def test_keys_that_others_added(path):
     Artifact(path).write("risk.mine.numbers", frame)
     Artifact(path).write("risk.mine.words", pd.DataFrame({"word": ["a"]}))
     Artifact(path).write("risk.mine.note", {"by": "me"})
+    Artifact(path).write("risk.mine.dates", pd.DataFrame({"day": pd.to_datetime(["2021-01-01"])}))
     artifact = perbirth.read(path)
+    assert artifact["risk.mine.words"]["word"].tolist() == ["a"]
     assert artifact["risk.mine.numbers"]["value"].to_dict() == {3: 1.5, 4: 2.5}
     assert artifact["risk.mine.note"] == {"by": "me"}
     with pytest.raises(perbirth.ArtifactError, match="load the key through Vivarium"):
-        artifact["risk.mine.words"]
+        artifact["risk.mine.dates"]
 
 
 def test_an_artifact_of_format_1_opens_whole(root, tmp_path):
@@ -94,4 +96,28 @@ def test_an_artifact_of_format_1_opens_whole(root, tmp_path):
     artifact = perbirth.read(path)
     assert len(dict(artifact)) == 65 and artifact.draws == (0, 1, 2)
     assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
-    assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
+    # Its invented SBR of 0.25 is beyond any real one, which the build of its day did not notice.
+    (problem,) = perbirth.validate(artifact, simulants=10_000).problems
+    assert (problem.verdict, problem.check, problem.key) == ("warning", "plausible", SBR_KEY)
+
+
+def test_columns_keep_their_order_after_vivarium_writes_a_key_back(path, demo, cli):
+    key = f"cause.{SEPSIS}.incidence_risk"
+    before = perbirth.read(path)[key]
+    edit(path, key, lambda frame: frame)
+    pd.testing.assert_frame_equal(perbirth.read(path)[key], before)
+    assert perbirth.validate(path, simulants=0).verdict == "pass"
+    cli("diff", path, demo / "artifacts/examplia.hdf")
+
+
+@pytest.mark.parametrize("library", ["blosc", "bzip2"])
+def test_a_filter_that_is_lacking_is_named(path, demo, cli, tmp_path, library):
+    packed = tmp_path / "packed/examplia.hdf"
+    packed.parent.mkdir()
+    repack(path, packed, library)
+    log = cli("validate", packed, status=1).stderr
+    assert f"filter {library}" in log and "damaged" not in log
+    log = cli("build", demo / "extracts", "-l", "Examplia", "-o", packed.parent, status=1).stderr
+    assert f"filter {library}" in log
+    repack(packed, tmp_path / "zlib.hdf", "zlib")  # the remedy that it gives
+    cli("diff", path, tmp_path / "zlib.hdf")

@@ -183,7 +183,7 @@ def test_someone_elses_file_or_keys_are_never_replaced(build, path, change):
         lambda path: scale_cell(path, "population.birth_rate", 2),
         lambda path: Artifact(path).remove("population.birth_rate"),
         lambda path: path.write_bytes(path.read_bytes().replace(b"Female", b"Femole", 1)),
-        lambda path: set_provenance(path, format_version=2),
+        lambda path: set_provenance(path, format_version=99),
         lambda path: shutil.copy(path.with_name("beland.hdf"), path),
     ],
 )
@@ -218,3 +218,30 @@ def test_a_file_that_is_open_for_writing_is_left_alone(path, cli, tmp_path):
             "open for writing"
             in cli("build", tmp_path / "in", "-o", path.parent, "--force", status=1).stderr
         )
+
+
+def test_a_link_stays_a_link_and_the_mode_is_kept(build, path, tmp_path):
+    real = path.rename(tmp_path / "elsewhere.hdf")
+    path.symlink_to("../elsewhere.hdf")
+    other = path.with_name("beland.hdf")
+    real.chmod(0o640)
+    other.chmod(0o444)
+    assert build(seed=1) == ["written"] * 3
+    assert path.is_symlink() and perbirth.read(real).provenance["settings"]["seed"] == 1
+    assert [one.stat().st_mode & 0o777 for one in (real, other)] == [0o640, 0o444]
+
+
+FAILS_ON_EXAMPLIA = """
+from perbirth._batch import task
+derive = task.derive_artifact
+task.derive_artifact = lambda one: 1 / 0 if one.location.name == "Examplia" else derive(one)
+"""
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_unexpected_error_stops_only_its_location(demo, cli, tmp_path, jobs):
+    (tmp_path / "sitecustomize.py").write_text(FAILS_ON_EXAMPLIA)
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    result = cli("build", demo / "extracts", "-o", tmp_path / "out", "-j", jobs, status=1, env=env)
+    assert "Examplia: An unexpected error (ZeroDivisionError" in result.stderr
+    assert sorted(contents(tmp_path / "out")) == ["demoland.hdf", "mock_islands.hdf"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, put
+from invented import HEMORRHAGE, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, extracts, put
 
 FIRST = {"age_group_id": 7}
 
@@ -20,7 +20,9 @@ def found(artifact):
     return {
         (f.kind, f.level, f.key and f.key.removeprefix("cause."), f.age_start, f.draws): f.largest
         for f in artifact.findings
+        # These tests change one cause grossly, which the checks of the inputs rightly notice.
         if "postpartum_fraction" not in str(f.key)
+        and f.kind not in ("inputs_disagree", "implausible")
     }
 
 
@@ -29,7 +31,7 @@ def first_row(artifact, key):
 
 
 def test_sound_data_has_no_findings(frames):
-    assert found(derive(frames)) == {}
+    assert all("postpartum_fraction" in finding.key for finding in derive(frames).findings)
 
 
 def test_zero_over_zero_is_zero_without_a_finding(frames):
@@ -92,7 +94,7 @@ def test_a_series_of_zeros_is_kept_with_a_warning(frames):
     put(frames["deaths"], 0, cause_id=741)
     assert found(derive(frames)) == {
         ("all_zero", "warning", f"{OBSTRUCTION}.yld_rate", None, 3): None,
-        ("all_zero", "warning", f"{RESIDUAL}.cause_specific_mortality_rate", None, 3): None,
+        ("all_zero", "info", f"{RESIDUAL}.cause_specific_mortality_rate", None, 3): None,
     }
 
 
@@ -101,3 +103,17 @@ def test_long_term_ylds_are_kept(frames):
     artifact = derive(frames)
     assert first_row(artifact, f"{OBSTRUCTION}.ylds_per_case")[0] == 3
     assert found(artifact) == {("long_term_ylds", "info", f"{OBSTRUCTION}.ylds_per_case", 10, 1): 3}
+
+
+def test_a_clip_says_what_share_of_the_deaths_it_loses():
+    frames = extracts(draws=[0])
+    put(frames["como"], 20e-6, cause_id=368, measure_id=6, **FIRST)
+    # 60 of the 80 deaths at 10-14 have no case, of 3,600 from sepsis and 25,650 in all.
+    (message,) = [
+        one.message
+        for one in derive(frames).findings
+        if one.kind == "clipped" and one.level == "warning"
+    ]
+    assert message.endswith(
+        "1.7% of the location's deaths of this cause and 0.23% of all its deaths"
+    )

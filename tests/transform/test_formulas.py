@@ -5,6 +5,7 @@ import pytest
 import perbirth
 from invented import (
     AGES,
+    ASFR,
     ASFR_KEY,
     CAUSES,
     DEPRESSION,
@@ -13,6 +14,7 @@ from invented import (
     LOSS,
     OBSTRUCTION,
     RESIDUAL,
+    SBR,
     SBR_KEY,
     SEPSIS,
     draw_rows,
@@ -78,8 +80,8 @@ def test_formula_matches_hand_calculation(artifact, key):
 
 
 def test_births_include_stillbirths_and_pregnancies_include_losses(artifact):
-    np.testing.assert_array_equal(artifact[ASFR_KEY], 0.2)
-    np.testing.assert_array_equal(artifact[SBR_KEY]["value"], [0.25, 0.25])
+    np.testing.assert_array_equal(artifact[ASFR_KEY], ASFR)
+    np.testing.assert_array_equal(artifact[SBR_KEY]["value"], [SBR, SBR])
     np.testing.assert_array_equal(artifact["population.birth_rate"], 0.25)
     np.testing.assert_allclose(artifact["population.scaling_factor"], 0.25 + 0.075 * grown(INC))
 

@@ -39,6 +39,7 @@ def logs(artifact, key):
 
 def with_births(lower, upper):
     data = download()
+    put(data, 0.2 * 1e6, "val", measure_id=50)
     put(data, lower * 1e6, "lower", measure_id=50)
     put(data, upper * 1e6, "upper", measure_id=50)
     return data
@@ -74,7 +75,7 @@ def test_an_interval_that_no_lognormal_fits_is_recorded():
     [
         with_births(0.2, 0.2),
         with_births(np.nan, np.nan),
-        download().drop(columns=["lower", "upper"]),
+        with_births(0, 1).drop(columns=["lower", "upper"]),
     ],
 )
 def test_no_interval_gives_constant_draws(data):

@@ -22,6 +22,7 @@ from invented import (
     download,
     extracts,
     put,
+    scale,
     without,
 )
 from perbirth._model.needs import KEYS
@@ -274,3 +275,28 @@ def test_the_command_prints_a_table_and_goes_on_after_a_bad_file(demo, cli, tmp_
         "Choose from 0-19"
         in cli("validate", demo / "artifacts/demoland.hdf", "--draw", 20, status=1).stderr
     )
+
+
+def test_a_trifling_gap_is_told_but_marks_no_row(demo):
+    result = check(demo / "artifacts/demoland.hdf")
+    assert "Mortality step" in messages(result, "warning")
+    marked = {name for name, row in table(result).items() if row.verdict != "pass"}
+    assert {(SEPSIS, "deaths"), (SEPSIS, "ylls")} <= marked
+    assert {cause for cause, _ in marked} <= {SEPSIS, "maternal_disorders"}
+
+
+def test_an_implausible_rate_is_found_without_the_findings(frames, tmp_path):
+    scale(frames["como"], 1e-3, cause_id=368, measure_id=3)
+    (outcome,) = perbirth.build(frames.values(), tmp_path)
+    assert "YLDs of c368" in messages(check(outcome.path), "warning")
+    edit(outcome.path, "metadata.findings", lambda _: [])
+    (problem,) = [one for one in check(outcome.path).problems if one.check == "plausible"]
+    assert problem.key == f"cause.{SEPSIS}.yld_rate" and "by 1,000 would fit" in problem.message
+
+
+def test_simulants_have_a_limit_and_a_long_run_shows_progress(cli, original):
+    assert "10000000000" in cli("validate", original, "--simulants", 10**11, status=2).stderr
+    with pytest.raises(perbirth.InputError, match="at most 10,000,000,000"):
+        perbirth.validate(original, simulants=10**11)
+    log = cli("validate", original, "--simulants", 20_000_000).stderr
+    assert "[10/20] 10," in log and "[20/20] 20,000,000 of 20,000,000 simulants" in log

@@ -1,9 +1,11 @@
 import json
 
+import pandas as pd
 import pytest
 
 import perbirth
 from invented import CAUSES, DEPRESSION, OBSTRUCTION, SEPSIS, extracts, put, save
+from tampering import edit
 
 
 @pytest.fixture
@@ -62,7 +64,7 @@ def test_across_rounds_means_are_compared(cli, build):
     assert pair["compared"] == "means"
     assert changes["cause_specific_mortality_rate"] == pytest.approx(1.1 * 1.2 / 1.1 - 1)
     assert "birth_rate" not in changes
-    assert "Means over the draws are compared" in cli("diff", a, b, "--rtol", 1).stdout
+    assert "Means over the draws are compared" in cli("diff", a, b, "--rtol", 1, status=1).stdout
 
 
 def test_a_year_that_only_one_has_is_a_difference(cli, build):
@@ -79,3 +81,37 @@ def test_folders(cli, build):
     assert [pair["same"] for pair in result["artifacts"]] == [True]
     cli("diff", a, a)
     assert "two artifacts or two folders" in cli("diff", a, b / "new.hdf", status=1).stderr
+
+
+KEY = f"cause.{SEPSIS}.case_fatality_rate"
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda f: f.apply(lambda _: f.mean(axis=1)), "the values differ"),
+        (lambda f: f[["draw_0"]], "11 draws only in A (1-11)"),
+        (lambda f: f.mean(axis=1).to_frame("value"), "only the means are compared"),
+        (lambda f: f.iloc[1:], "1 row only in A"),
+    ],
+    ids=["spread removed", "one draw", "one column", "a row less"],
+)
+def test_the_same_means_that_everything_was_compared(cli, build, change, words):
+    a, b = (build(name, extracts(draws=range(12)), causes=SEPSIS) for name in "ab")
+    edit(b, KEY, change)
+    assert words in cli("diff", a, b, status=1).stdout
+
+
+def test_a_key_that_cannot_be_read_is_not_the_same(cli, build, frames):
+    a = build("a", frames, causes=SEPSIS)
+    pd.DataFrame({"a": [1]}).to_hdf(a, key="mine/fixed")
+    (pair,) = differences(cli, a, a)["artifacts"]
+    assert list(pair["left_out"]) == ["mine.fixed"] and not pair["moved"]
+
+
+def test_shared_draws_are_compared_one_by_one(cli, build):
+    a = build("a", extracts(draws=[0, 1, 2]), causes=SEPSIS)
+    b = build("b", extracts(draws=[1, 2, 7]), causes=SEPSIS)
+    (pair,) = differences(cli, a, b)["artifacts"]
+    assert pair["moved"] == [] and pair["compared"] == "draws"
+    assert pair["left_out"][KEY] == ["1 draw only in A (0)", "1 draw only in B (7)"]

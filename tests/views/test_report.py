@@ -101,8 +101,8 @@ def test_the_numbers_are_right_and_names_stay_text(visit, cli, tmp_path):
         "99.29%",
         "0.00643",
     ]
-    # 25,650 deaths in 1.8 million live births.
-    assert page.locator("#mortality tbody tr").last.inner_text().split()[:2] == ["Total", "1,425"]
+    # 25,650 deaths in 1,894,737 live births.
+    assert page.locator("#mortality tbody tr").last.inner_text().split()[:2] == ["Total", "1,354"]
 
 
 def test_failures_come_first_and_mixed_artifacts_fit(visit, cli, frames, tmp_path):

@@ -96,3 +96,16 @@ def test_every_key_can_be_shown(path, form, capsys):
 )
 def test_a_key_or_draw_that_does_not_fit(cli, path, arguments, words):
     assert words in cli("show", path, *arguments, status=1).stderr
+
+
+def test_a_key_names_the_file_form_and_unit_of_each_series_behind_it(cli, path):
+    view = json.loads(cli("show", path, "sepsis.fatality", "--format", "json").stdout)
+    found = [(one["name"].split(" (")[0], one["files"], one["form"]) for one in view["series"]]
+    assert found == [
+        ("incidence of c368", ["como.csv"], "draws, rate"),
+        ("deaths of c368", ["deaths.csv"], "draws, number"),
+        ("population", ["population.csv"], "summary, number"),
+    ]
+    text = cli("show", path, "sepsis.fatality").stdout
+    assert "in como.csv (draws, rate), read as a rate per person" in text
+    assert "read as a number, over the population in population.csv" in text

@@ -4,19 +4,21 @@ import os
 from pathlib import Path
 from typing import IO
 
+from perbirth._artifact import seal
 from perbirth._artifact.frames import changed_keys
 from perbirth._artifact.hdf_reader import nodes, open_hdf
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import (
     Foreign,
+    Packed,
     checked_provenance,
     own_keys,
     read_keys,
     read_provenance,
 )
-from perbirth._artifact.seal import is_sealed
 from perbirth._atomic import try_lock
 from perbirth._errors import ArtifactError
+from perbirth._model import needs
 from perbirth._text import listing, printable
 
 _NEVER = "It is never replaced, even with --force. Move it, or build into another folder."
@@ -47,9 +49,15 @@ def is_up_to_date(file: IO[bytes], path: Path, new: Provenance, force: bool) -> 
 
 
 def _untouched_provenance(file: IO[bytes], where: str) -> Provenance:
-    sealed = is_sealed(file, os.fstat(file.fileno()).st_size)
+    sealed = seal.is_sealed(file, os.fstat(file.fileno()).st_size)
     with open_hdf(file, where) as root:
-        record = read_provenance(root, where)
+        try:
+            record = read_provenance(root, where)
+        except Packed as error:
+            # Without its provenance, only the names of its keys can show that it is all ours.
+            if seal.ATTRIBUTE in root.attrs and nodes(root).keys() <= needs.KEY_NAMES:
+                raise
+            raise Foreign(str(error)) from error
         if sealed:
             return checked_provenance(record, where)
         found, own = nodes(root), own_keys(record)

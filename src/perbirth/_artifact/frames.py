@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from perbirth._arrays import Floats
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +31,10 @@ class Axes:
         return [row[position] for row in self.rows]
 
     @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.columns)}
+
+    @cached_property
     def digest(self) -> bytes:
         return hashlib.sha256(json.dumps([self.levels, self.rows, self.columns]).encode()).digest()
 
@@ -49,7 +52,11 @@ class Axes:
 @dataclass(frozen=True, eq=False)
 class Frame:
     axes: Axes
-    values: Floats  # (row, column)
+    values: NDArray[Any]  # (row, column): float64, or objects where another's key holds text
+
+    @property
+    def has_text(self) -> bool:
+        return bool(self.values.dtype == object)
 
     def to_pandas(self) -> pd.DataFrame:
         import pandas as pd
@@ -59,7 +66,7 @@ class Frame:
             self.values.copy(),
             index=index if index.nlevels > 1 else index.get_level_values(0),
             columns=list(self.axes.columns),
-        )
+        ).infer_objects()
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,9 @@ def changed_keys(stored: Stored, checksums: Mapping[str, str]) -> list[str]:
 
 def checksum(value: object) -> str:
     """Of the content alone, so that it survives another program writing the key back."""
-    if isinstance(value, Frame):
+    if isinstance(value, Frame) and value.has_text:
+        digest = hashlib.sha256(value.axes.digest + json.dumps(value.values.tolist()).encode())
+    elif isinstance(value, Frame):
         digest = hashlib.sha256(value.axes.digest)
         digest.update(np.ascontiguousarray(value.values, "<f8").reshape(-1).data)
     else:

@@ -5,9 +5,8 @@ bytes, and the few lists of names that are needed are picked out of them without
 """
 
 import json
-import pickletools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import IO, Any
 
@@ -15,16 +14,12 @@ import h5py
 import numpy as np
 
 from perbirth._artifact.frames import Axes, Frame
+from perbirth._artifact.literals import literal
 from perbirth._errors import ArtifactError, PerbirthError
 from perbirth._text import printable
 
 _LARGEST_KEY = 2**30
 _DEEPEST = 8
-_TEXT_CODES = {"UNICODE", "BINUNICODE", "SHORT_BINUNICODE", "STRING"}
-_LIST_CODES = {
-    *("MARK", "LIST", "EMPTY_LIST", "APPEND", "APPENDS"),
-    *("PUT", "BINPUT", "LONG_BINPUT", "MEMOIZE", "PROTO", "FRAME", "STOP"),
-}
 
 
 _axes = lru_cache(maxsize=64)(Axes)  # keys that share their axes then share its checksum too
@@ -32,6 +27,10 @@ _axes = lru_cache(maxsize=64)(Axes)  # keys that share their axes then share its
 
 class Unreadable(ArtifactError):
     """Damaged or not HDF5, so that nobody can tell whose it is."""
+
+
+class LackingFilter(ValueError):
+    """The data is sound, but cannot be unpacked here."""
 
 
 @contextmanager
@@ -84,53 +83,89 @@ def child(group: Any, *path: str) -> Any:
     return group
 
 
+def _require_filters(dataset: Any) -> None:
+    pipeline = dataset.id.get_create_plist()
+    for id, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(id):
+            raise LackingFilter(
+                f"it is compressed with the filter {printable(name.decode(errors='replace'))[:40]} "
+                f"(id {id}), which perbirth lacks. Repack the file with `ptrepack --complib zlib "
+                "--complevel 9 OLD.hdf NEW.hdf`"
+            )
+
+
 def _array(dataset: Any) -> Any:
     if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
         raise ValueError("its data is not stored in this file as a table or a document")
     if dataset.ndim != 1 or len(dataset) * dataset.id.get_type().get_size() > _LARGEST_KEY:
         raise ValueError("its shape is not that of a table or a document of at most 1 GB")
-    return dataset[()]
+    try:
+        return dataset[()]
+    except OSError:
+        _require_filters(dataset)
+        raise
 
 
-@lru_cache(maxsize=256)
-def _names(pickled: bytes) -> tuple[str, ...]:
-    names = []
-    for code, argument, _ in pickletools.genops(pickled):
-        if code.name in _TEXT_CODES:
-            names.append(str(argument))
-        elif code.name not in _LIST_CODES:
-            raise ValueError("an attribute holds a pickled object where a list of names belongs")
-    return tuple(names)
+def _attribute(node: Any, name: str) -> Any:
+    """A pickled list or dictionary, or ``None`` where there is a plain value or none."""
+    value = node.attrs.get(name)
+    return literal(bytes(value)) if isinstance(value, bytes) else None
+
+
+def _names(value: Any) -> list[str]:
+    if not all(isinstance(name, str | int | float) for name in value):
+        raise ValueError("its columns do not have plain names")
+    return [str(name) for name in value]
+
+
+def _decoded(group: Any, field: str, cells: Any) -> Any:
+    """Numbers as they are; text and categories as Python's objects."""
+    table = child(group, "table")
+    if (categories := child(group, "meta", field, "meta", "table")) is not None:
+        known = [*_decoded(None, "", _array(categories)["values"]).tolist(), None]
+        return np.array(known, object)[cells]
+    if cells.dtype.kind == "S":
+        return np.char.decode(cells).astype(object)
+    is_time = table is not None and b"time" in bytes(table.attrs.get(f"{field}_dtype", b""))
+    if is_time or cells.dtype.kind not in "fiub":
+        raise ValueError("it has columns that are neither numbers nor text")
+    return cells
+
+
+def _index_name(group: Any) -> str:
+    with suppress(ValueError, LookupError, TypeError):  # the name may stand beside other objects
+        return str(_attribute(group, "info")["index"]["index_name"] or "index")
+    return "index"
 
 
 def _frame(group: Any) -> Frame:
     table = child(group, "table")
     records = _array(table)
-    stored_levels = group.attrs["levels"]
-    has_levels = isinstance(stored_levels, bytes)
-    fields = [name for name in records.dtype.names if name != "index"]
-    blocks = [name for name in fields if name.startswith("values_block_")]
-    levels = _names(bytes(stored_levels)) if has_levels else ("index",) if blocks else tuple(fields)
-    columns: list[str] = []
-    values = [np.empty((len(records), 0))]
-    for name in fields:
-        if name not in levels:
-            if records.dtype[name].base.kind not in "fiu":
-                raise ValueError("it has columns that are not numbers")
-            columns += _names(bytes(table.attrs[f"{name}_kind"]))
-            values.append(records[name].reshape(len(records), -1))
-    labels = []
-    for name in levels:
-        level = records[name]
-        if level.ndim != 1 or level.dtype.kind not in "Sfiu" or "meta" in group:
-            raise ValueError("its index is not plain text or numbers")
-        labels.append(
-            [one.decode() for one in level] if level.dtype.kind == "S" else level.tolist()
-        )
-    matrix = np.hstack(values, dtype=np.float64)
-    if matrix.shape[1] != len(columns):
+    columns: dict[str, Any] = {}
+    for field in (name for name in records.dtype.names if name != "index"):
+        cells = _decoded(group, field, records[field]).reshape(len(records), -1)
+        is_block = field.startswith("values_block_")
+        names = _names(_attribute(table, f"{field}_kind")) if is_block else [field]
+        if cells.shape[1] != len(names):
+            raise ValueError("its column names do not match its columns")
+        columns |= dict(zip(names, cells.T, strict=True))
+    # pandas sorts the columns within a block, and keeps their true order apart.
+    ((_, in_order),) = _attribute(group, "non_index_axes")
+    if sorted(order := _names(in_order)) != sorted(columns):
         raise ValueError("its column names do not match its columns")
-    return Frame(_axes(levels, tuple(zip(*labels, strict=True)), tuple(columns)), matrix)
+
+    if (stored_levels := _attribute(group, "levels")) is not None:
+        levels = _names(stored_levels)
+    elif (_attribute(group, "metadata") or {}).get("is_empty"):  # Vivarium's frame of index alone
+        levels = order
+    else:
+        levels = [_index_name(group)]
+        columns[levels[0]] = _decoded(group, "index", records["index"])
+    rows = tuple(zip(*(columns[name].tolist() for name in levels), strict=True))
+    names = [name for name in order if name not in levels]
+    has_text = any(columns[name].dtype == object for name in names)
+    values = np.array([columns[name] for name in names], object if has_text else np.float64)
+    return Frame(_axes(tuple(levels), rows, tuple(names)), values.reshape(len(names), len(rows)).T)
 
 
 def read_node(node: Any) -> Any:
@@ -142,7 +177,7 @@ def read_node(node: Any) -> Any:
         if content.dtype != np.uint8:
             raise ValueError("it is neither a pandas table nor a JSON document")
         return json.loads(content.tobytes())
-    except (KeyError, TypeError, OSError, RecursionError) as error:
+    except (LookupError, AttributeError, TypeError, OSError, RecursionError) as error:
         raise ValueError(
             f"it is not laid out as Vivarium does it: {printable(str(error))[:100]}"
         ) from error

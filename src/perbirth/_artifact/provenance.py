@@ -39,6 +39,17 @@ class InputFile(_Record):
     release_ids: list[int]
 
 
+class InputSeries(_Record):
+    """One series behind a key, in the years in which it has one origin."""
+
+    name: str
+    key: str
+    files: list[str]
+    form: str
+    unit: str
+    years: list[int]
+
+
 class Provenance(_Record):
     format_version: int = FORMAT_VERSION
     perbirth_version: str = __version__
@@ -47,11 +58,12 @@ class Provenance(_Record):
     release_id: int | None
     settings: UsedSettings
     inputs: list[InputFile]
+    series: list[InputSeries] = []  # not in format 1
     checksums: dict[str, str] = {}  # of each key's content, by which a later edit is noticed
 
     def gives_same_values(self, other: "Provenance") -> bool:
         # The input files' hashes move with every other location's rows. The checksums do not.
-        of_files = {"inputs"}
+        of_files = {"inputs", "series"}
         return self.model_dump(exclude=of_files) == other.model_dump(exclude=of_files)
 
 

@@ -8,7 +8,14 @@ from pydantic import TypeAdapter, ValidationError
 from perbirth._artifact import seal
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Opaque, Stored
-from perbirth._artifact.hdf_reader import Unreadable, child, nodes, open_hdf, read_node
+from perbirth._artifact.hdf_reader import (
+    LackingFilter,
+    Unreadable,
+    child,
+    nodes,
+    open_hdf,
+    read_node,
+)
 from perbirth._artifact.provenance import Provenance
 from perbirth._errors import ArtifactError
 from perbirth._model import structure
@@ -21,6 +28,10 @@ class Foreign(ArtifactError):
     """A sound HDF5 file that perbirth did not write."""
 
 
+class Packed(ArtifactError):
+    """Compressed with a filter that is not installed."""
+
+
 _FINDINGS = TypeAdapter(list[Finding])
 
 
@@ -28,6 +39,8 @@ def read_provenance(root: Any, where: str) -> dict[str, Any]:
     node = child(root, *structure.PROVENANCE.split("."))
     try:
         record = None if node is None else read_node(node)
+    except LackingFilter as error:
+        raise Packed(f"{where}: {error}.") from error
     except ValueError as error:
         if seal.ATTRIBUTE in root.attrs:
             raise Unreadable(f"{where}: its provenance is damaged ({error}).") from error
@@ -53,7 +66,7 @@ def checked_provenance(record: dict[str, Any], where: str) -> Provenance:
             f"{where}: written in format {version} by perbirth {record['perbirth_version']}, which "
             f"is newer than this one (format {FORMAT_VERSION}). Upgrade perbirth."
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise Unreadable(f"{where}: its provenance is damaged (format_version is {version!r}).")
     try:
         checked = Provenance.model_validate(record)
@@ -72,6 +85,8 @@ def read_keys(found: dict[str, Any], own: list[str], where: str, added_too: bool
             try:
                 stored[key] = read_node(found[key])
             except ValueError as error:
+                if key in own and isinstance(error, LackingFilter):
+                    raise Packed(f"{where}, key {key}: {error}.") from error
                 if key in own:
                     raise Unreadable(f"{where}: the key {key} is damaged ({error}).") from error
                 stored[key] = Opaque(str(error))

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 from perbirth._atomic import clear_leftovers, make_folder
 from perbirth._batch import cluster, workers
 from perbirth._batch.outcome import BuildError, Outcome
-from perbirth._batch.plan import Plan
-from perbirth._batch.task import Destination, run_task
+from perbirth._batch.plan import ACCEPTED_MARK, Plan
+from perbirth._batch.task import Destination, Result, run_task
 from perbirth._loaders.extracts import Extracts
+from perbirth._model.estimates import Location
 from perbirth._model.findings import summarize
 from perbirth._settings import Settings
 from perbirth._text import counted, listing
@@ -39,12 +40,11 @@ def run_build(
     progress: Progress | None,
 ) -> list[Outcome]:
     folder = settings.output_dir
-    destination = Destination(folder.absolute(), strict, force)
-    outcomes = []
-    used = []
+    finished: list[Result] = []
     with ExitStack() as stack:
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         plan = Plan(settings, Extracts(settings, frames, jobs or workers.cores()))
+        destination = Destination(folder.absolute(), strict, force, plan.warn_of_unplaced())
         total = len(plan.places)
         jobs = min(jobs or min(workers.cores(), max(1, total // _LOCATIONS_PER_WORKER)), total)
         make_folder(folder)
@@ -56,21 +56,38 @@ def run_build(
             results = workers.run_in_processes(plan.tasks(), destination, jobs)
         else:
             results = (run_task(task, destination) for task in plan.tasks())
-        for result, sources in stack.enter_context(closing(results)):
-            used.append(sources)
-            outcomes.append(outcome := replace(result, path=folder / result.path.name))
-            for level, report in (("warning", log.warning), ("info", log.info)):
-                for line in summarize(outcome.findings, level, outcome.draws or 0):
-                    report("%s: %s", outcome.location, line)
+        for result in stack.enter_context(closing(results)):
+            outcome = replace(result.outcome, path=folder / result.outcome.path.name)
+            finished.append(result._replace(outcome=outcome))
+            _log_findings(result)
             if progress:
-                progress(outcome, len(outcomes), total)
+                progress(outcome, len(finished), total)
 
-    outcomes.sort(key=lambda outcome: (outcome.location, outcome.path))
-    if all(used):
-        plan.warn_of_unused([source for sources in used for source in sources])
+    outcomes = sorted((one.outcome for one in finished), key=lambda one: (one.location, one.path))
+    used = {
+        Location(one.outcome.location_id, one.outcome.location): one.replaced
+        for one in finished
+        if one.replaced is not None
+    }
+    if len(used) == total:
+        plan.warn_of_unused(used)
     if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:
-        raise BuildError("\n".join([_failures(failed, total), *plan.remarks]), outcomes)
+        remarks = plan.remarks if any(one.lacks_series for one in finished) else []
+        raise BuildError("\n".join([_failures(failed, total), *remarks]), outcomes)
     return outcomes
+
+
+def _log_findings(result: Result) -> None:
+    name, draws = result.outcome.location, result.outcome.draws or 0
+    accepted = set(result.accepted)
+    others = [one for one in result.outcome.findings if one not in accepted]
+    for line in summarize(others, "warning", draws):
+        log.warning("%s: %s", name, line)
+    for line in summarize(result.accepted, "warning", draws):
+        log.warning("%s: %s%s", name, line, ACCEPTED_MARK)
+    if log.isEnabledFor(logging.INFO):
+        for line in summarize(others, "info", draws):
+            log.info("%s: %s", name, line)
 
 
 def _failures(failed: list[Outcome], total: int) -> str:

@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 from itertools import count, islice
 from typing import Any
 
-from perbirth._batch.task import Destination, Result, Task, run_task
+from perbirth._batch.deriving import Task
+from perbirth._batch.task import Destination, Result, run_task
 from perbirth._errors import PerbirthError, missing_extra
 
 log = logging.getLogger("perbirth")

@@ -10,7 +10,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 
-from perbirth._batch.task import Destination, Result, Task, run_task
+from perbirth._batch.deriving import Task
+from perbirth._batch.task import Destination, Result, run_task
 
 _ATTEMPTS = 2
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,8 +13,9 @@ import click
 from perbirth._api import build as build_artifacts
 from perbirth._batch.outcome import BuildError, Outcome
 from perbirth._cli.options import PATH, cause_list, config_file, json_flag, years_option
-from perbirth._cli.terminal import print_json, print_table, progress_lines
+from perbirth._cli.terminal import print_json, print_table, progress_lines, say
 from perbirth._errors import PerbirthError
+from perbirth._text import counted
 
 
 def _status(outcome: Outcome) -> str:
@@ -29,6 +31,8 @@ def _progress() -> Iterator[Callable[[Outcome, int, int], None]]:
 
 
 def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None) -> None:
+    kinds = (f.kind for one in outcomes for f in one.findings if f.level == "warning")
+    by_kind = dict(Counter(kinds).most_common())
     if as_json:
         locations = [
             {
@@ -42,7 +46,14 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
             }
             for one in outcomes
         ]
-        print_json({"ok": error is None, "error": error and str(error), "locations": locations})
+        print_json(
+            {
+                "ok": error is None,
+                "error": error and str(error),
+                "locations": locations,
+                "warnings_by_kind": by_kind,
+            }
+        )
     elif outcomes:
         rows = [
             (
@@ -57,6 +68,14 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
         print_table(
             ("location", "file", "draws", "warnings", "status"), rows, ("draws", "warnings")
         )
+        if len(outcomes) > 1 and by_kind:
+            say("\nWarnings by kind:")
+            for kind, count in by_kind.items():
+                having = sum(
+                    any((f.kind, f.level) == (kind, "warning") for f in one.findings)
+                    for one in outcomes
+                )
+                say(f"  {kind}: {count:,} in {counted(having, 'location')}")
 
 
 @click.command()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,11 @@ import click
 from perbirth._cli.options import PATH, json_flag
 from perbirth._cli.terminal import print_json, print_table, say
 from perbirth._model.causes import CAUSES
-from perbirth._text import counted, figure
+from perbirth._text import counted, figure, listing
 
 if TYPE_CHECKING:
-    from perbirth._views.diff import Difference, Differences, Move
+    from perbirth._views.alignment import Move
+    from perbirth._views.diff import Difference, Differences
 
 
 def _brief(value: object) -> str:
@@ -49,15 +51,20 @@ def _row(move: Move) -> tuple[object, ...]:
 
 
 def _print_pair(pair: Difference) -> None:
-    say(
-        f"{pair.a} and {pair.b}: "
-        + ("the values are the same" if pair.same else "the values differ")
-    )
+    verdict = "the values are the same" if pair.same else "the values differ"
+    if not (pair.same or pair.moved):
+        verdict = "no compared value moved, but not everything could be compared"
+    say(f"{pair.a} and {pair.b}: {verdict}")
     for note in pair.notes:
         say(f"  {note}")
     for word, keys in (("added", pair.added), ("removed", pair.removed)):
         for key in keys:
             say(f"  key {word}: {key}")
+    by_part = defaultdict(list)
+    for key, parts in pair.left_out.items():
+        by_part["; ".join(parts)].append(key)
+    for part, keys in by_part.items():
+        say(f"  not compared: {part}, in {listing(keys, 3)}")
     for name, change in pair.inputs.items():
         say(f"  input {change}: {name}")
     for name, (old, new) in pair.settings.items():
@@ -107,7 +114,7 @@ def _print_differences(differences: Differences, rtol: float, as_json: bool) -> 
 def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
     """Compare two artifacts, or two folders.
 
-    Exit status 0 when the values are the same, and 1 when they are not.
+    Exit status 0 only when everything was compared and is the same; otherwise 1.
 
     \b
     Example:

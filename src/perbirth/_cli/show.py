@@ -15,7 +15,7 @@ from perbirth._cli.options import PATH
 from perbirth._cli.terminal import print_csv, print_json, print_table, say
 from perbirth._model import gbd, structure
 from perbirth._model.findings import Finding, summarize
-from perbirth._text import spans
+from perbirth._text import listing, spans
 
 if TYPE_CHECKING:
     from perbirth._artifact.contents import Contents
@@ -103,15 +103,20 @@ def _readable(row: dict[str, Any]) -> dict[str, object]:
 
 
 def print_key(artifact: Contents, part: str, draw: int | None, form: str) -> None:
-    from perbirth._views.show import describe_key, find_key, key_rows
+    from perbirth._views.show import describe_key, find_key, key_rows, series_behind
 
     view = describe_key(artifact, find_key(artifact, part))
     rows = key_rows(artifact, view.key, draw)
+    series = series_behind(artifact, view.key)
     findings = [finding for finding in artifact.findings if finding.key == view.key]
     value = artifact.value(view.key) if rows is None else None
     if form == "json":
         content = {"value": value} if rows is None else {"rows": rows}
-        print_json(vars(view) | {"findings": findings} | content)
+        print_json(
+            vars(view)
+            | {"series": [one.model_dump() for one in series], "findings": findings}
+            | content
+        )
     elif form == "csv":
         rows = _document_rows(value) if rows is None else rows
         headings = list(dict.fromkeys(name for row in rows for name in row))
@@ -122,6 +127,10 @@ def print_key(artifact: Contents, part: str, draw: int | None, form: str) -> Non
             say(f"  = {view.formula}")
         for name in view.derived_from:
             say(f"  from {name}")
+        for one in series:
+            where = f"in {listing(one.files, 3)} ({one.form}), read as" if one.files else "is"
+            when = f" ({spans(one.years)})" if len(one.years) < len(artifact.years) else ""
+            say(f"  input: {one.name} {where} {one.unit}{when}")
         _print_findings(findings, len(artifact.draws))
         say()
         if not rows:

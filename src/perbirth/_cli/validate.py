@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
-from perbirth._api import validate as validate_artifact
 from perbirth._cli.options import artifact_list, json_flag
-from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._cli.terminal import print_json, print_table, progress_lines, say
 from perbirth._errors import PerbirthError
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
-from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
+from perbirth._validation.limits import (
+    DEFAULT_SIMULANTS,
+    FALSE_ALARM_RATE,
+    LONG_RUN,
+    MOST_SIMULANTS,
+)
 from perbirth._validation.results import MEASURES, Validation
 
 _MOST_PROBLEMS = 20
+_STEPS = 20
 
 
 def _print(result: Validation) -> None:
@@ -43,16 +50,36 @@ def _print(result: Validation) -> None:
     say(f"{result.location}: {words[result.verdict]}\n")
 
 
+@contextmanager
+def _simulation_progress(simulants: int) -> Iterator[Callable[[int], None] | None]:
+    """In twenty steps, and only for a run that would otherwise look stuck."""
+    if simulants < LONG_RUN:
+        yield None
+        return
+    with progress_lines("Simulating") as show:
+        shown = 0
+
+        def step(done: int) -> None:
+            nonlocal shown
+            if (steps := _STEPS * done // simulants) > shown:
+                show(f"{done:,} of {simulants:,} simulants", shown := steps, _STEPS)
+
+        yield step
+
+
 def _validate_all(named: list[Path], as_json: bool, **options: Any) -> bool:
-    from perbirth._artifact.reading import artifact_paths
+    from perbirth._artifact.reading import artifact_paths, read_artifact
+    from perbirth._validation.checks import run_validation
 
     paths = artifact_paths(named)
     records: list[dict[str, Any]] = []
     for path in paths:
         try:
-            result = validate_artifact(
-                path, false_alarm_rate=FALSE_ALARM_RATE / len(paths), **options
-            )
+            with _simulation_progress(options["simulants"]) as progress:
+                artifact, rate = read_artifact(path, added_too=False), FALSE_ALARM_RATE / len(paths)
+                result = run_validation(
+                    artifact, false_alarm_rate=rate, progress=progress, **options
+                )
         except PerbirthError as error:
             click.echo(printable(f"Error: {error}"), err=True)
             records.append({"path": path, "verdict": "fail", "error": str(error)})
@@ -76,9 +103,9 @@ def _validate_all(named: list[Path], as_json: bool, **options: Any) -> bool:
     "--simulants",
     default=DEFAULT_SIMULANTS,
     show_default=True,
-    type=click.IntRange(min=0),
+    type=click.IntRange(0, MOST_SIMULANTS),
     metavar="N",
-    help="Pregnancies to simulate for each artifact; 0 for none.",
+    help=f"Pregnancies to simulate for each artifact: 0 for none, at most {MOST_SIMULANTS:,}.",
 )
 @click.option("--seed", default=0, type=click.IntRange(min=0), metavar="N", help="Default: 0.")
 @click.option(

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from perbirth._arrays import Ints, Mask
+from perbirth._arrays import Ints, Mask, distinct
 from perbirth._errors import InputError
 from perbirth._loaders.forms import files
 from perbirth._loaders.forms.dataframes import open_frame
 from perbirth._loaders.forms.files import NotAnExtract
-from perbirth._loaders.forms.numbers import whole_number
-from perbirth._loaders.forms.table import Table
+from perbirth._loaders.forms.table import Table, Unopened
+from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts import labels, references
-from perbirth._loaders.layouts.declarations import Holds, Layout
+from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.headers import Header, not_recognized, recognize
 from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
 from perbirth._loaders.layouts.locations import Gazetteer
 from perbirth._loaders.layouts.references import Reference
-from perbirth._loaders.layouts.rows import KIND, PLACE, YEAR, Doubt, Rows, classify
+from perbirth._loaders.layouts.rows import (
+    IS_SBR,
+    KIND,
+    PLACE,
+    RELEASE,
+    YEAR,
+    Classifier,
+    Doubt,
+    Rows,
+    averaged,
+)
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
 from perbirth._model import needs, reference
 from perbirth._settings import Settings
@@ -37,26 +45,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("perbirth")
 _IS_CAUSE = np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS])
-
-
-@dataclass
-class Inventory:
-    """What one table, or one file without any, was found to be."""
-
-    where: str
-    layout: Layout | None = None
-    draws: int = 0
-    source: Source | None = None
-    kinds: set[int] = field(default_factory=set)
-    places: set[int] = field(default_factory=set)
-    years: set[int] = field(default_factory=set)
-    passed_over: str | None = None
-    remarks: list[str] = field(default_factory=list)  # why data may be going unused
-    error: str | None = None
-
-    @property
-    def holds(self) -> Holds:
-        return self.layout.holds if self.layout else Holds.NOTHING
 
 
 class Extracts:
@@ -151,7 +139,17 @@ class Extracts:
         self, path: Path, named: bool, priority: int, inventory: Inventory
     ) -> list[Table[Header]]:
         try:
-            if not (tables := files.open_tables(path, named, recognize)):
+            parts = files.open_tables(path, named, recognize)
+            tables = [part for part in parts if isinstance(part, Table)]
+            for part in parts:
+                if isinstance(part, Unopened):
+                    if not tables or priority != ORDINARY:
+                        raise NotAnExtract(*part, may_hold_data=True)
+                    unopened = Inventory(part.where, passed_over=part.reason)
+                    unopened.remarks.append(f"was passed over: {part.reason}")
+                    self.inventories.append(unopened)
+                    log.info("%s: passed over: %s", *part)
+            if not tables:
                 raise not_recognized(str(path))
             return tables
         except NotAnExtract as error:
@@ -225,44 +223,39 @@ class Extracts:
         self, table: Table[Header], source: Source, inventory: Inventory, threads: int
     ) -> None:
         header = table.header
-        draws = header.draws[: self._settings.draws]
-        width = len(draws) or len(header.values)
-        columns = tuple(header.names[index] for index in header.values[:width])
-        origin = Origin(source, table.where, header.layout, columns, draws)
+        wanted = len(header.draws[: self._settings.draws]) or len(header.values)
+        # The SBR is the mean of all its draws, however few are built.
+        may_have_sbr = bool(header.draws) and header.layout.of_covariates
+        width = len(header.values) if may_have_sbr else wanted
+        origin, of_means = Origin.of(table, source, wanted), Origin.of_means(table, source)
+        classifier = Classifier(table, origin, self.gazetteer, threads)
         sexes: set[str] = set()
         for chunk in table.chunks(width, threads):
-            rows, usable, doubts = classify(chunk, table, origin, self.gazetteer)
+            rows, usable, doubts, unused = classifier.classify(chunk)
             self.doubts += doubts
-            ids = rows.ids[usable]
-            for found, column in (
-                (inventory.kinds, KIND),
-                (inventory.places, PLACE),
-                (inventory.years, YEAR),
-            ):
-                found.update(np.unique(ids[:, column]).tolist())
+            ids = rows.ids if usable.all() else rows.ids[usable]
+            inventory.add(ids, unused)
             if source.priority == ORDINARY:
                 self._note_causes(ids[_IS_CAUSE[ids[:, KIND]]])
             keep = usable & self._needed(rows)
-            if keep.any():
-                self.rows.append(rows if keep.all() else rows.where(keep))
-            if release := chunk.labels.get("release"):
-                source.releases.update(filter(None, map(whole_number, release.texts)))
+            if may_have_sbr:
+                is_sbr = IS_SBR[rows.ids[:, KIND]]
+                self._keep(averaged(rows, of_means), keep & is_sbr)
+                rows, keep = rows._replace(values=rows.values[:, :wanted]), keep & ~is_sbr
+            self._keep(rows, keep)
+            source.releases.update(filter(None, distinct(rows.ids[:, RELEASE])))
             if "sex" in chunk.labels:
                 sexes.update(text for text in chunk.labels["sex"].texts if text)
-        if "risk" in header.labels and not inventory.kinds:
-            table.remarks.append("is by risk factor, and a build needs the causes' totals.")
-        if sexes and not any(map(labels.is_english, sexes)):
-            table.remarks.append("has no ids, and names not in English. Download it with ids.")
-        if header.layout.of_covariates and "covariate" not in header.labels and not inventory.kinds:
-            table.remarks.append(
-                "has no covariate_id, so it is not used. "
-                "If it holds the SBR, name it in the setting stillbirth_ratio_file."
-            )
+        table.remarks += _remarks_on(header, sexes, has_rows=bool(inventory.kinds))
+
+    def _keep(self, rows: Rows, keep: Mask) -> None:
+        if keep.any():
+            self.rows.append(rows if keep.all() else rows.where(keep))
 
     def _note_causes(self, ids: Ints) -> None:
         latest = max(self.cause_years, default=0)
-        self.cause_places.update(np.unique(ids[:, PLACE]).tolist())
-        self.cause_years.update(np.unique(ids[:, YEAR]).tolist())
+        self.cause_places.update(distinct(ids[:, PLACE]))
+        self.cause_years.update(distinct(ids[:, YEAR]))
         if self._settings.years == "latest" and max(self.cause_years, default=0) > latest:
             masks = [self._in_years(rows) for rows in self.rows]
             self.rows = [rows.where(m) for rows, m in zip(self.rows, masks, strict=True) if m.any()]
@@ -283,15 +276,17 @@ class Extracts:
                 keep &= np.isin(places, self.gazetteer.may_be_wanted(places, requests))
         return keep
 
-    def by_place(self) -> dict[int, list[tuple[Rows, Ints]]]:
-        """Where each location's rows are, found in one pass and without copying any."""
-        index = defaultdict(list)
-        for rows in self.rows:
-            order = np.argsort(rows.ids[:, PLACE], kind="stable")
-            places, starts = np.unique(rows.ids[order, PLACE], return_index=True)
-            for place, members in zip(places.tolist(), np.split(order, starts[1:]), strict=True):
-                index[place].append((rows, members))
-        return index
+
+def _remarks_on(header: Header, sexes: set[str], has_rows: bool) -> Iterator[str]:
+    if "risk" in header.labels and not has_rows:
+        yield "is by risk factor, and a build needs the causes' totals."
+    if sexes and not any(map(labels.is_english, sexes)):
+        yield "has no ids, and names not in English. Download it with ids."
+    if header.layout.of_covariates and "covariate" not in header.labels and not has_rows:
+        yield (
+            "has no covariate_id, so it is not used. "
+            "If it holds the SBR, name it in the setting stillbirth_ratio_file."
+        )
 
 
 def _wanted_kinds(settings: Settings) -> list[int]:

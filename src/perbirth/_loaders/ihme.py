@@ -165,7 +165,7 @@ def _checked(reply: pd.DataFrame, call: _Call, causes: Sequence[Cause]) -> pd.Da
         for series in needs.needed(causes, came.__contains__)
         if series in rows
         and len(rows[series][["year_id", "age_group_id"]].drop_duplicates())
-        < len(call.years) * len(ages_of(series))
+        < len(call.years) * ages_of(series)
     ]
     if lacking:
         remedy = "Check the location id, the years and the release id."

@@ -120,10 +120,11 @@ SBR = Key(
     symbol="SBR",
 )
 BIRTH_RATE = Key("population.birth_rate", "live and still births", PER_WOMAN_YEAR, (1 + SBR) * ASFR)
+C366 = gbd.cause(366, "Maternal disorders")
 ALL_MATERNAL_DEATHS = _rate(
     "maternal_disorders",
     DEATHS,
-    _extracted(DEATHS, gbd.cause(366, "Maternal disorders"), optional=True),
+    _extracted(DEATHS, C366, optional=True),
 )
 COMMON_KEYS = (ASFR, SBR, BIRTH_RATE, ALL_MATERNAL_DEATHS)
 
@@ -194,10 +195,11 @@ def _hemorrhage(name: str) -> Cause:
     )
 
 
+C741 = gbd.cause(741, "Maternal deaths aggravated by HIV/AIDS")
 DEATHS_ONLY = (
     gbd.cause(375, "Indirect maternal deaths"),
     gbd.cause(376, "Late maternal deaths"),
-    gbd.cause(741, "Maternal deaths aggravated by HIV/AIDS"),
+    C741,
 )
 # "Other direct" disorders come whole, or as a core with up to two further parts.
 OTHER_DIRECT_WHOLE = gbd.cause(1160, "Other direct maternal disorders")
@@ -332,3 +334,8 @@ CAUSES = {
         _depression("postpartum_depression"),
     )
 }
+
+
+def assumed_base(series: Series) -> Series:
+    """What an assumed figure for s180 or s181 is multiplied by: c367's cases, or its own."""
+    return Series(INCIDENCE, C367 if series.measure == INCIDENCE else series.entity)

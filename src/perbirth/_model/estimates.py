@@ -28,11 +28,22 @@ class Location(NamedTuple):
 
 
 class Note(NamedTuple):
-    """Something other than the ordinary extracts stood in for a series."""
+    """A finding on a series, which becomes one on each key that the series feeds."""
 
-    series: Series
-    year: int
+    series: Series | None
+    year: int | None
     message: str
+    kind: str = "assumption"
+    level: str = "info"
+
+
+class Lineage(NamedTuple):
+    """Where a series came from in some years, and how it was read."""
+
+    files: tuple[str, ...]
+    form: str
+    unit: str
+    years: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -44,3 +55,5 @@ class Inputs:
     draws: tuple[int, ...]
     estimates: dict[Series, dict[int, Estimate]]
     notes: list[Note]
+    lineages: dict[Series, list[Lineage]]
+    rounded_away: set[tuple[Series, int]]  # by year: deaths so few that their file shows none

@@ -8,6 +8,14 @@ from perbirth._model.gbd import age_labels
 from perbirth._text import figure, spans
 
 CHANGED_KINDS = ("clipped", "zero_denominator")  # the others leave the value as it was
+WARNING_KINDS = (
+    *CHANGED_KINDS,
+    "cfr_sum_above_one",
+    "all_zero",
+    "inputs_disagree",
+    "implausible",
+    "unused_input",
+)
 
 
 @dataclass(frozen=True)

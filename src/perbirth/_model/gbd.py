@@ -1,5 +1,6 @@
 """GBD's vocabulary: age groups, measures, and the series that a build reads."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -7,11 +8,13 @@ AGE_GROUP_IDS = tuple(range(7, 16))
 AGE_STARTS = tuple(float(start) for start in range(10, 55, 5))
 AGE_WIDTH = 5.0
 AGES = len(AGE_STARTS)
+AGE_END = AGE_STARTS[-1] + AGE_WIDTH
 ALL_AGES_ID = 22
 FEMALE, BOTH_SEXES = 2, 3
 NUMBER, RATE = 1, 3  # metric ids
 
 DEATHS, YLDS, INCIDENCE, PEOPLE, BIRTHS = 1, 3, 6, 44, 50  # measure ids
+PER_100K = 100_000
 _MEASURE_NAMES = {DEATHS: "deaths", YLDS: "YLDs", INCIDENCE: "incidence"}
 
 
@@ -86,6 +89,19 @@ def age_labels(age_starts: Iterable[float]) -> str:
         else:
             runs.append([start, start + AGE_WIDTH])
     return ", ".join(f"{start:.0f}-{end - 1:.0f}" for start, end in runs)
+
+
+def parse_ages(text: str) -> tuple[float, ...]:
+    """The starts of the age groups in ``10-19, 50-54``. A group may be given by its start."""
+    starts: list[float] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d\d)(?:\.0)?\s*(?:-\s*(\d\d)\s*)?", part)
+        first = int(match[1]) if match else 0
+        last = int(match[2]) + 1 - AGE_WIDTH if match and match[2] else first
+        if first not in AGE_STARTS or last not in AGE_STARTS or last < first:
+            raise ValueError(f"'{part}' is not made of age groups; write 50-54, or 10-19")
+        starts += [start for start in AGE_STARTS if first <= start <= last]
+    return tuple(starts)
 
 
 def describe(series: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:

@@ -1,6 +1,6 @@
 """Which keys and input series a selection of causes calls for."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from perbirth._model import gbd
 from perbirth._model.causes import (
@@ -13,8 +13,9 @@ from perbirth._model.causes import (
     RESIDUAL,
     Cause,
 )
-from perbirth._model.formulas import Extracted, Key, Unclaimed
+from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
+from perbirth._model.structure import STRUCTURE_KEYS
 
 Has = Callable[[Series], bool]
 
@@ -87,4 +88,24 @@ def gaps(has: Has, whole: Has) -> dict[str, list[Series]]:
 
 
 KEYS = {key.name: key for key in keys_of(CAUSES.values())}
+DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
+KEY_NAMES = {*KEYS, *DOCUMENTS, *STRUCTURE_KEYS}
 SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)
+
+
+def behind(name: str) -> set[str]:
+    """A key and all that it is derived from, however indirectly."""
+    rule = KEYS[name].rule if name in KEYS else None
+    uses = rule.uses if isinstance(rule, Term) else ()
+    return {name}.union(*(behind(key.name) for key in uses))
+
+
+def _optional() -> Iterator[Series]:
+    for key in KEYS.values():
+        if isinstance(key.rule, Extracted) and key.rule.optional:
+            yield from key.rule.series
+    yield from (Series(m, part) for m in (gbd.DEATHS, gbd.YLDS) for part in OTHER_DIRECT_PARTS)
+
+
+# The age groups at which a series without rows counts as zero. GBD ends c1118 and c1119 at 49.
+UNMODELLED_AGES: dict[Series, tuple[int, ...]] = dict.fromkeys(_optional(), (gbd.AGES - 1,))

@@ -4,7 +4,13 @@ import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._model import gbd
-from perbirth._model.causes import C367, OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
+from perbirth._model.causes import (
+    OTHER_DIRECT_CORE,
+    OTHER_DIRECT_WHOLE,
+    S180,
+    S181,
+    assumed_base,
+)
 from perbirth._model.estimates import Estimate, Inputs, Note
 from perbirth._model.gbd import INCIDENCE, YLDS, Series
 from perbirth._text import fold
@@ -69,12 +75,8 @@ class Rates:
             self.notes.append(Note(series, year, f"a stillbirth ratio of {value:g} is assumed"))
             return np.array([[value]])
         assert series.entity in (S180, S181)
-        if series.measure == INCIDENCE:
-            base = Series(INCIDENCE, C367)
-            how = "severe_fraction"
-        else:
-            base = Series(INCIDENCE, series.entity)
-            how = "hemorrhage_ylds_per_case"
+        base = assumed_base(series)
+        how = "severe_fraction" if series.measure == INCIDENCE else "hemorrhage_ylds_per_case"
         message = f"{series.short} is assumed to be {value:g} x {base.short}, by the setting {how}"
         self.notes.append(Note(series, year, message))
         rate: Floats = value * self[base][self._inputs.years.index(year)]

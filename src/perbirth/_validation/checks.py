@@ -1,6 +1,6 @@
-"""The three checks in order, and the table that sums them up."""
+"""The checks in order, and the table that sums them up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from perbirth._text import listing
 from perbirth._transform.evaluate import within_age_group
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
+from perbirth._validation.ranges import check_ranges
 from perbirth._validation.results import (
     ALL_CAUSES,
     MEASURES,
@@ -33,16 +34,29 @@ def _years_left(artifact: Contents) -> list[Floats]:
 
 
 def _run_strata(
-    artifact: Contents, accounts: Accounts, column: int, simulants: int, seed: int
+    artifact: Contents,
+    accounts: Accounts,
+    column: int,
+    simulants: int,
+    seed: int,
+    progress: Callable[[int], None] | None,
 ) -> Iterator[Stratum]:
     """Equal numbers in each year and age group, so that the rare ages are tested as well."""
     random = np.random.default_rng(seed)
     years_left = _years_left(artifact)
     cells = [(year, age, column) for year in range(len(artifact.years)) for age in range(gbd.AGES)]
+    done = 0
+
+    def step(size: int) -> None:
+        nonlocal done
+        done += size
+        if progress:
+            progress(done)
+
     for number, cell in enumerate(cells):
         if size := simulants // len(cells) + (number < simulants % len(cells)):
             name = f"{artifact.years[cell[0]]} at age {gbd.age_label(gbd.AGE_STARTS[cell[1]])}"
-            counts = simulate(random, accounts.graph, cell, size, years_left[cell[1]])
+            counts = simulate(random, accounts.graph, cell, size, years_left[cell[1]], step)
             yield Stratum(name, cell, size, years_left[cell[1]], counts)
 
 
@@ -82,8 +96,14 @@ def _comparisons(
 
 
 def run_validation(
-    artifact: Contents, simulants: int, seed: int, draw: int | None, false_alarm_rate: float
+    artifact: Contents,
+    simulants: int,
+    seed: int,
+    draw: int | None,
+    false_alarm_rate: float,
+    progress: Callable[[int], None] | None = None,
 ) -> Validation:
+    """``progress`` is told now and then how many simulants are done."""
     if problems := list(check_structure(artifact)):
         return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
     column = 0 if draw is None else artifact.column_of(draw, artifact.draws)
@@ -100,8 +120,9 @@ def run_validation(
         artifact, arrays, raw, np.array([[one.mean()] for one in _years_left(artifact)])
     )
     problems += accounts.problems()
+    problems += check_ranges(artifact, arrays)
     expected = accounts.per_pregnancy
-    if strata := list(_run_strata(artifact, accounts, column, simulants, seed)):
+    if strata := list(_run_strata(artifact, accounts, column, simulants, seed, progress)):
         problems += check_simulation(accounts.graph, expected, strata, false_alarm_rate)
     by_age = tuple(
         Tally(

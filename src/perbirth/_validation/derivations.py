@@ -43,6 +43,8 @@ def recorded(artifact: Contents, key: Key) -> Mask:
 
 
 def _disagreement(frame: Frame, expected: Floats, source: str) -> str | None:
+    if frame.has_text:
+        return "holds text"
     differs = ~np.isclose(frame.values, expected, rtol=_ROUNDING, atol=0)
     if not differs.any():
         return None

@@ -18,6 +18,7 @@ from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
 _ROUNDED_INPUTS = 1e-4
+_WORTH_MARKING = 1e-4  # of a row's total
 _NEGLIGIBLE = 1e-15  # per woman-year
 
 
@@ -92,6 +93,11 @@ class Accounts:
             words += f" on average ({figure(abs(most))} {side} in the worst draw)"
         return words
 
+    def _marks_row(self, gap: Floats, cause: str, measure: str) -> bool:
+        """Whether, in any draw, the gap is large enough to count against its row of the table."""
+        total = self.per_year(self.gbd.get((cause, measure), self.expected[cause, measure]))
+        return bool((self.per_year(np.abs(gap)) > _WORTH_MARKING * total).any())
+
     def _where(self, affected: Mask) -> str:
         ages = np.array(gbd.AGE_STARTS)[affected.any(axis=(0, 2))]
         draws = affected.any(axis=(0, 1))
@@ -107,7 +113,10 @@ class Accounts:
             )
             where = self._where(np.logical_or.reduce(list(affected.values())))
             message = f"{cause.title}: {amounts}, because {reason} {where}."
-            yield Problem("warning", "exact", message, None, (cause.name,), measures)
+            marked = tuple(m for m in measures if self._marks_row(gaps[m], cause.name, m))
+            yield Problem(
+                "warning", "exact", message, None, (cause.name,) if marked else (), marked
+            )
 
     def _of_cause(self, cause: Cause) -> Iterator[Problem]:
         void_keys = [k for k in cause.keys if k in self._no_carriers and self._no_carriers[k].any()]
@@ -158,7 +167,8 @@ class Accounts:
                 f"Mortality step: {self._amount(lost, 'deaths')}, because the summed cfr of a "
                 f"mother with several causes is capped at 1 {self._where(lost > 0)}."
             )
-            yield Problem("warning", "exact", message, None, causes, ("deaths", "ylls"))
+            marked = tuple(name for name in causes if self._marks_row(gaps[name], name, "deaths"))
+            yield Problem("warning", "exact", message, None, marked, ("deaths", "ylls"))
 
     def _of_total(self) -> Iterator[Problem]:
         total = self.gbd[ALL_CAUSES, "deaths"]
@@ -174,6 +184,5 @@ class Accounts:
             reason = "only some causes were built, and no residual,"
         amount = self._amount(gap, "deaths")
         message = f"Against c366: {amount}, because {reason} {self._where(affected)}."
-        yield Problem(
-            "warning", "exact", message, ALL_MATERNAL_DEATHS.name, (ALL_CAUSES,), ("deaths",)
-        )
+        marked = (ALL_CAUSES,) if self._marks_row(gap, ALL_CAUSES, "deaths") else ()
+        yield Problem("warning", "exact", message, ALL_MATERNAL_DEATHS.name, marked, ("deaths",))

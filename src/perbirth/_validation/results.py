@@ -12,7 +12,7 @@ MEASURES = {"cases": "cases", "deaths": "deaths", "ylds": "YLDs", "ylls": "YLLs"
 @dataclass(frozen=True)
 class Problem:
     verdict: Literal["warning", "fail"]
-    check: Literal["structure", "exact", "simulated"]
+    check: Literal["structure", "exact", "plausible", "simulated"]
     message: str
     key: str | None = None
     causes: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """An individual-level run of the decision graph, in batches so that memory stays flat."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -114,10 +115,17 @@ def _batch(
 
 
 def simulate(
-    random: Generator, graph: Graph, cell: Cell, simulants: int, years_left: Floats
+    random: Generator,
+    graph: Graph,
+    cell: Cell,
+    simulants: int,
+    years_left: Floats,
+    step: Callable[[int], None],
 ) -> Counts:
-    """What happens to some pregnancies of one year, age group and draw."""
+    """What happens to pregnancies of one year, age and draw. ``step`` hears of each batch."""
     counts: Counts = defaultdict(float)
     for done in range(0, simulants, _BATCH):
-        _batch(random, graph, cell, min(_BATCH, simulants - done), years_left, counts)
+        size = min(_BATCH, simulants - done)
+        _batch(random, graph, cell, size, years_left, counts)
+        step(size)
     return counts

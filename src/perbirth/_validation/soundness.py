@@ -60,6 +60,8 @@ def _failure(key: str, problem: str) -> Problem:
 def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[Problem]:
     if not isinstance(value, Frame):
         yield _failure(name, "is not a frame")
+    elif value.has_text:
+        yield _failure(name, "holds text")
     elif (value.axes.levels, value.axes.rows) != (axes.levels, axes.rows):
         yield _failure(name, f"its index is not the artifact's sorted {', '.join(axes.levels)}")
     elif value.axes.columns != axes.columns:

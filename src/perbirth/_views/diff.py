@@ -1,5 +1,6 @@
 """What differs between two artifacts, or two folders of them."""
 
+import json
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,33 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import Frame, Label, Opaque
+from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import artifact_paths, read_artifact
 from perbirth._errors import InputError
-from perbirth._model import gbd, structure
+from perbirth._model import structure
 from perbirth._text import spans
+from perbirth._views.alignment import Move, align, largest_move, relative_changes
 
 # These describe the values, and their differences are reported in other ways.
 _BOOKKEEPING = {structure.KEYSPACE, structure.PROVENANCE, structure.FINDINGS, structure.LOCATIONS}
-_YEAR_LEVELS = {"year_start", "year_end"}
-
-
-@dataclass(frozen=True)
-class Move:
-    """A key's largest relative change. It is infinite from zero, or where it has no size."""
-
-    key: str
-    relative_change: float
-    a: Any = None
-    b: Any = None
-    year: int | None = None
-    age: str | None = None
-    column: str | None = None
-    cells: int | None = None  # how many moved by more than the tolerance
-    note: str | None = None
 
 
 @dataclass
@@ -45,13 +30,16 @@ class Difference:
     added: list[str] = field(default_factory=list)
     removed: list[str] = field(default_factory=list)
     moved: list[Move] = field(default_factory=list)
+    left_out: dict[str, list[str]] = field(default_factory=dict)  # by key: what was not compared
     years_in_one_only: list[int] = field(default_factory=list)
     inputs: dict[str, str] = field(default_factory=dict)
     settings: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def same(self) -> bool:
-        return not (self.added or self.removed or self.moved or self.years_in_one_only)
+        """Only where everything was compared, and is equal."""
+        in_one_only = self.added or self.removed or self.years_in_one_only
+        return not (in_one_only or self.moved or self.left_out)
 
 
 @dataclass(frozen=True)
@@ -63,61 +51,6 @@ class Differences:
     @property
     def same(self) -> bool:
         return not (self.only_in_a or self.only_in_b) and all(pair.same for pair in self.pairs)
-
-
-def _comparable(
-    frame: Frame, means: bool, years: set[int] | None
-) -> dict[tuple[tuple[str, Label], ...], Floats]:
-    """Rows by their labels. With ``years`` only those are kept; with none, years are averaged."""
-    ignored = {"location"} | (_YEAR_LEVELS if years == set() else set())
-    values = (
-        frame.values.mean(axis=1, keepdims=True) if means and frame.axes.draws else frame.values
-    )
-    rows = defaultdict(list)
-    for labels, row in zip(frame.axes.rows, values, strict=True):
-        named = dict(zip(frame.axes.levels, labels, strict=True))
-        if not years or named.get("year_start", min(years)) in years:
-            rows[tuple(item for item in named.items() if item[0] not in ignored)].append(row)
-    return {
-        labels: np.mean(group, axis=0) if years == set() else np.concatenate(group)
-        for labels, group in rows.items()
-    }
-
-
-def _move(
-    key: str, a: Frame, b: Frame, means: bool, years: set[int] | None, rtol: float
-) -> Move | None:
-    if a.axes == b.axes and np.array_equal(a.values, b.values, equal_nan=True):
-        return None
-    means = bool(a.axes.draws and b.axes.draws) and (means or a.axes.draws != b.axes.draws)
-    old, new = _comparable(a, means, years), _comparable(b, means, years)
-    shapes = {len(row) for row in (*old.values(), *new.values())}
-    if (
-        old.keys() != new.keys()
-        or len(shapes) > 1
-        or not (means or a.axes.columns == b.axes.columns)
-    ):
-        return Move(key, np.inf, note="the index or the columns differ")
-    before, after = np.array(list(old.values())), np.array([new[labels] for labels in old])
-    with np.errstate(all="ignore"):
-        change = (after - before) / np.abs(before)
-    equal = (before == after) | (np.isnan(before) & np.isnan(after))
-    change = np.where(equal, 0.0, np.where(np.isnan(change), np.inf, change))
-    if not (moved := np.abs(change) > rtol).any():
-        return None
-    row, column = np.unravel_index(np.abs(change).argmax(), change.shape)
-    labels: dict[str, Any] = dict(list(old)[row])
-    start = labels.get("age_start")
-    return Move(
-        key,
-        float(change[row, column]),
-        float(before[row, column]),
-        float(after[row, column]),
-        labels.get("year_start"),
-        gbd.age_group(labels) or (None if start is None else str(start)),
-        "mean" if means else a.axes.columns[column % len(a.axes.columns)],
-        int(moved.sum()),
-    )
 
 
 def _provenance(difference: Difference, a: Provenance, b: Provenance) -> None:
@@ -141,35 +74,49 @@ def _provenance(difference: Difference, a: Provenance, b: Provenance) -> None:
             difference.settings[name] = [first.get(name), second.get(name)]
 
 
+def _compare_key(
+    difference: Difference, key: str, old: Any, new: Any, across_years: bool, rtol: float
+) -> None:
+    move, left_out = None, []
+    if unread := [one for one in (old, new) if isinstance(one, Opaque)]:
+        left_out = [f"everything, since {unread[0].reason}"]
+    elif isinstance(old, Frame) and isinstance(new, Frame):
+        if aligned := align(old, new, across_years):
+            move, left_out = largest_move(key, aligned, rtol), list(aligned.left_out)
+        else:
+            move = Move(key, np.inf, note="the index differs")
+    elif isinstance(old, Frame) or isinstance(new, Frame):
+        move = Move(key, np.inf, note="it is of another kind")
+    elif type(old) in (int, float) and type(new) in (int, float):
+        change = float(relative_changes(np.array([old], float), np.array([new], float))[0])
+        move = Move(key, change, old, new) if abs(change) > rtol else None
+    elif json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True):
+        move = Move(key, np.inf, old, new, note="differs")
+    difference.moved += [move] if move else []
+    difference.left_out |= {key: left_out} if left_out else {}
+
+
 def compare(a: Contents, b: Contents, rtol: float) -> Difference:
     difference = Difference(str(a.path), str(b.path))
-    years = None if a.years == b.years else set(a.years) & set(b.years)
+    years, draws = set(a.years) & set(b.years), set(a.draws) & set(b.draws)
+    across_years = bool(a.years and b.years and not years)
     if a.draws != b.draws:
         difference.notes.append(f"The draws differ ({spans(a.draws)} and {spans(b.draws)}).")
-    if years is not None:
+    if a.years != b.years:
         how = f"those of {spans(years)}" if years else "averages over each one's years"
         difference.notes.append(
             f"The years differ ({spans(a.years)} and {spans(b.years)}); the values are {how}."
         )
-        difference.years_in_one_only = sorted(set(a.years) ^ set(b.years)) if years else []
-    if means := bool(difference.notes):
+        difference.years_in_one_only = sorted(set(a.years) ^ set(b.years))
+    if across_years or (a.draws != b.draws and not draws):
         difference.compared = "means"
         difference.notes.append("Means over the draws are compared.")
 
     difference.added = [key for key in b.stored if key not in a.stored]
     difference.removed = [key for key in a.stored if key not in b.stored]
-    for key in (key for key in a.stored if key in b.stored and key not in _BOOKKEEPING):
-        old, new = a.stored[key], b.stored[key]
-        move = None
-        if isinstance(old, Frame) and isinstance(new, Frame):
-            move = _move(key, old, new, means, years, rtol)
-        elif isinstance(old, Opaque) and isinstance(new, Opaque):
-            difference.notes.append(f"{key} was not compared: {old.reason}.")
-        elif any(isinstance(value, Frame | Opaque) for value in (old, new)):
-            move = Move(key, np.inf, note="it is of another kind")
-        elif old != new:
-            move = Move(key, np.inf, old, new, note="differs")
-        difference.moved += [move] if move else []
+    for key, old in a.stored.items():
+        if key in b.stored and key not in _BOOKKEEPING:
+            _compare_key(difference, key, old, b.stored[key], across_years, rtol)
     difference.moved.sort(key=lambda move: -abs(move.relative_change))
     _provenance(difference, a.provenance, b.provenance)
     return difference

@@ -1,22 +1,29 @@
 """What each file is, and what can be built from all of them together."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from perbirth._batch.plan import Directory, recipe_for
-from perbirth._batch.task import Task, read_inputs
+import numpy as np
+
+from perbirth._arrays import distinct
+from perbirth._batch.workers import cores
 from perbirth._errors import InputError
-from perbirth._loaders.extracts import Extracts, Inventory
+from perbirth._loaders.directory import Directory
+from perbirth._loaders.extracts import Extracts
+from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts.declarations import Holds
-from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
-from perbirth._loaders.layouts.rows import YEAR
-from perbirth._loaders.series.cells import Cells
+from perbirth._loaders.layouts.labels import C294, KINDS, as_shown
+from perbirth._loaders.layouts.rows import KIND, YEAR
+from perbirth._loaders.series.assembly import common_draws, judge, reader_for
+from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.missing import Coverage
-from perbirth._model import gbd
-from perbirth._model.causes import CAUSES, OTHER_DIRECT_WHOLE, RESIDUAL
+from perbirth._loaders.series.readings import Reader
+from perbirth._model import gbd, needs
+from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._settings import Settings
 
-_NO_ROWS = "no row is of a maternal cause, fertility or population at the ages 10-14 to 50-54"
+_SERIES = needs.usable(list(CAUSES.values()))
+_IS_OURS = np.array([kind.series.entity != C294 for kind in KINDS])
 
 
 @dataclass(frozen=True)
@@ -47,11 +54,7 @@ def _usable(inventory: Inventory) -> list[str]:
     if inventory.holds not in (Holds.ESTIMATES, Holds.NOTHING):
         return [] if inventory.error else [inventory.holds.value]
     kinds = [KINDS[number] for number in inventory.kinds]
-    series = {
-        gbd.Series(one.measure, OTHER_DIRECT_WHOLE) if one.entity == OTHER_DIRECT_BY_NAME else one
-        for one, _, _ in kinds
-        if one.entity != C294
-    }
+    series = {as_shown(one) for one in inventory.series if one.entity != C294}
     summaries = [] if inventory.draws else kinds
     numbers, rates = ({k.series for k in summaries if k.is_rate == form} for form in (False, True))
     return gbd.describe(series) + (["population, from number and rate"] if numbers & rates else [])
@@ -64,8 +67,9 @@ def _summary(inventory: Inventory) -> FileSummary:
         if inventory.passed_over
         else list(inventory.remarks)
     )
+    notes += [] if inventory.error else inventory.unused()
     if not (usable or notes or inventory.error):
-        notes.append((inventory.layout and inventory.layout.why_unused) or _NO_ROWS)
+        notes.append((inventory.layout and inventory.layout.why_unused) or "no row is of use")
     return FileSummary(
         inventory.where,
         inventory.layout.name if inventory.layout else None,
@@ -78,39 +82,75 @@ def _summary(inventory: Inventory) -> FileSummary:
     )
 
 
-def _refusal(task: Task, causes: list[str], year: int) -> str | None:
-    recipe = replace(task.recipe, causes=tuple(causes), years=(year,))
+def _refusals(given: Given, whole: list[str], year: int, draws: int | None) -> dict[str, str]:
+    """By cause, why a build of this year would stop. The residual takes in those that would."""
+    reader, refused = reader_for(given, (year,)), {}
+    for name in sorted(whole, key=lambda name: name == RESIDUAL.name):
+        sound = [one for one in whole if one not in refused]
+        try:
+            judge(reader, given, needs.select(sound if name == RESIDUAL.name else [name]), draws)
+        except InputError as error:
+            refused[name] = str(error)
+    return refused
+
+
+def _suspect_years(reader: Reader, given: Given, draws: int | None) -> set[int]:
+    """The years in which anything at all is wrong. Only those need a look cause by cause."""
+    years = reader.cells.years
     try:
-        read_inputs(replace(task, recipe=recipe))
-    except InputError as error:
-        return str(error)
-    return None
+        common_draws([rows.origin for rows in given.pieces], draws)
+    except InputError:
+        return set(years)
+    if given.refusal or given.doubts:
+        return set(years)
+    return {years[refusal.year] for series in _SERIES for refusal in reader[series].refusals}
 
 
-def _readiness(task: Task) -> Iterator[Readiness]:
-    cells = Cells(task.pieces, task.assumed)
-    for year in sorted({year for series, year in cells.forms if series.entity != C294}):
-        coverage = Coverage(cells, [year])
-        missing = {name: coverage.in_brief(gap) for name, gap in coverage.gaps().items() if gap}
-        whole = [name for name in CAUSES if name not in missing]
-        of_year = replace(
-            task, pieces=[rows.where(rows.ids[:, YEAR] == year) for rows in task.pieces]
+def _missing(coverage: Coverage) -> dict[str, list[str]]:
+    return {name: coverage.in_brief(gap) for name, gap in coverage.gaps().items() if gap}
+
+
+def _readiness(
+    given: Given, draws: int | None, known: dict[bytes, dict[str, list[str]]]
+) -> Iterator[Readiness]:
+    """``known`` keeps what is missing by which series are there, since most years are alike."""
+    years = {
+        year
+        for rows in given.pieces
+        for year in distinct(rows.ids[_IS_OURS[rows.ids[:, KIND]], YEAR])
+    }
+    if not years:
+        return
+    reader = reader_for(given, tuple(sorted(years)))
+    cells, (id, name) = reader.cells, given.location
+    has = np.array([cells.has(series) for series in _SERIES])
+    is_whole = np.array([cells.covered(series).all(axis=1) for series in _SERIES])
+    is_absent = np.array([~cells.covered(series).any(axis=1) for series in _SERIES])
+    suspect = _suspect_years(reader, given, draws)
+    for index, year in enumerate(cells.years):
+        pattern = has[:, index].tobytes() + is_whole[:, index].tobytes()
+        if not (is_whole | is_absent)[:, index].all():  # its words then name ages and files
+            missing = _missing(Coverage(cells, year))
+        elif pattern in known:
+            missing = known[pattern]
+        else:
+            missing = known[pattern] = _missing(Coverage(cells, year))
+        whole = [cause for cause in CAUSES if cause not in missing]
+        refused = _refusals(given, whole, year, draws) if year in suspect else {}
+        yield Readiness(
+            name, id, year, [one for one in whole if one not in refused], missing, refused
         )
-        refused: dict[str, str] = {}
-        if whole and _refusal(of_year, whole, year):
-            for name in sorted(whole, key=lambda name: name == RESIDUAL.name):
-                sound = [one for one in whole if one not in refused]
-                if reason := _refusal(of_year, sound if name == RESIDUAL.name else [name], year):
-                    refused[name] = reason
-        buildable = [name for name in whole if name not in refused]
-        yield Readiness(task.location.name, task.location.id, year, buildable, missing, refused)
 
 
 def scan(settings: Settings) -> tuple[list[FileSummary], list[Readiness]]:
     everything = {"years": "all", "locations": (), "causes": tuple(CAUSES)}
     settings = settings.model_copy(update=everything)
-    extracts = Extracts(settings, tolerant=True)
-    directory, recipe = Directory(extracts), recipe_for(settings, extracts, ())
-    tasks = (directory.task(place, "", recipe, settings) for place in directory.places)
+    extracts = Extracts(settings, threads=cores(), tolerant=True)
+    directory = Directory(extracts, settings)
+    known: dict[bytes, dict[str, list[str]]] = {}
     files = sorted(map(_summary, extracts.inventories), key=lambda summary: summary.file)
-    return files, [one for task in tasks for one in _readiness(task)]
+    return files, [
+        one
+        for place in directory.places
+        for one in _readiness(directory.given(place), settings.draws, known)
+    ]

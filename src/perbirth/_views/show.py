@@ -8,13 +8,11 @@ import numpy as np
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Frame
+from perbirth._artifact.provenance import InputSeries
 from perbirth._errors import InputError
 from perbirth._model import needs, structure
-from perbirth._model.causes import CAUSES
 from perbirth._model.formulas import Term, Unclaimed
-from perbirth._text import suggestion
-
-_DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
+from perbirth._text import keys_like, suggestion
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ def describe_key(artifact: Contents, name: str) -> KeyView:
         )
     if name in structure.STRUCTURE_KEYS:
         return KeyView(name, *structure.STRUCTURE_KEYS[name])
-    if name in artifact.provenance.checksums and name in _DOCUMENTS:
+    if name in artifact.provenance.checksums and name in needs.DOCUMENTS:
         return KeyView(name, "share of the cases of each severity", "proportion")
     if name in artifact.provenance.checksums and (key := needs.KEYS.get(name)):
         uses = [one.name for one in key.rule.uses] if isinstance(key.rule, Term) else []
@@ -50,22 +48,20 @@ def describe_key(artifact: Contents, name: str) -> KeyView:
     return KeyView(name, "not written by perbirth", "")
 
 
+def series_behind(artifact: Contents, name: str) -> list[InputSeries]:
+    """The input series that a key is worked out from, however indirectly."""
+    name = artifact.provenance.settings.aliases.get(name, name)
+    keys = needs.behind(name)
+    found = [one for one in artifact.provenance.series if one.key in keys]
+    # A number becomes a rate only through the population.
+    if any(one.form.endswith("number") for one in found) and name != structure.STRUCTURE:
+        found += [one for one in artifact.provenance.series if one.key == structure.STRUCTURE]
+    return found
+
+
 def find_key(artifact: Contents, part: str) -> str:
     """The key that a part of its name singles out. Pieces between dots may be apart."""
-
-    def holds_pieces(key: str) -> bool:
-        position = 0
-        for piece in part.lower().split("."):
-            if (position := key.lower().find(piece, position)) < 0:
-                return False
-            position += len(piece)
-        return True
-
-    if part in artifact.stored:
-        return part
-    found = [key for key in artifact.stored if part.lower() in key.lower()] or list(
-        filter(holds_pieces, artifact.stored)
-    )
+    found = keys_like(part, artifact.stored)
     if len(found) == 1:
         return found[0]
     if found:
@@ -95,7 +91,7 @@ def key_rows(artifact: Contents, name: str, draw: int | None) -> list[dict[str, 
         column = artifact.column_of(draw, frame.axes.draws or artifact.draws)
         if frame.axes.draws:
             columns, values = (f"draw_{draw}",), values[:, [column]]
-    elif frame.axes.draws:
+    elif frame.axes.draws and not frame.has_text:
         columns, values = ("mean", "lower", "upper"), interval(values)
     return [
         dict(zip((*frame.axes.levels, *columns), (*labels, *numbers), strict=True))

@@ -4,11 +4,13 @@ import csv
 import datetime
 import gzip
 import io
+import resource
 import tempfile
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -301,3 +303,24 @@ def test_other_files_in_a_folder_are_passed_over(tmp_path, cli):
     log = cli("build", folder, "-o", folder, "-v").stderr
     for name in [*others, "côte_d_essai,_são.hdf"]:
         assert f"{name}: passed over" in log
+
+
+@pytest.mark.parametrize("cells", [["A1", "XFD1048576"], ["A1048576", "AZ1"]])
+def test_a_sheet_with_a_far_cell_is_passed_over_before_it_is_expanded(cells, tmp_path, cli):
+    folder = save({k: f for k, f in FRAMES.items() if k != "deaths"}, tmp_path / "in")
+    for name, sheets in (
+        ("notes", {"about": pd.DataFrame({"About": ["Notes"]})}),
+        ("both", {"deaths": DEATHS}),
+    ):
+        book = openpyxl.load_workbook(io.BytesIO(workbook(sheets)))
+        far = book.create_sheet("far")
+        for cell in cells:
+            far[cell] = "note"
+        book.save(folder / f"{name}.xlsx")
+
+    def little_memory():
+        resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000, 1_500_000_000))
+
+    cli("build", folder, "-o", tmp_path, "-j", 1, preexec_fn=little_memory)
+    log = cli("build", folder, "--override", folder / "both.xlsx", "-o", tmp_path, status=1).stderr
+    assert "sheet 'far': its few cells reach as far as" in log

@@ -8,11 +8,13 @@ import pytest
 
 import perbirth
 from invented import (
+    ASFR,
     ASFR_KEY,
     ASSUMPTIONS,
     HEMORRHAGE,
     OBSTRUCTION,
     RESIDUAL,
+    SBR,
     SBR_KEY,
     SEPSIS,
     as_compare,
@@ -59,7 +61,7 @@ def translated(data):
 def test_a_download_gives_the_values_worked_out_by_hand():
     artifact = derive(download().drop(columns=["lower", "upper"]), draws=None)
     assert len(artifact.draws) == 250
-    assert first(artifact, ASFR_KEY) == 0.2
+    assert first(artifact, ASFR_KEY) == ASFR
     assert first(artifact, f"cause.{SEPSIS}.incidence_risk") == pytest.approx(0.16)
     assert first(artifact, f"cause.{SEPSIS}.case_fatality_rate") == pytest.approx(0.002)
     assert first(artifact, f"cause.{HEMORRHAGE}.case_fatality_rate") == pytest.approx(0.02)
@@ -227,7 +229,7 @@ def test_replacements_that_were_used_are_not_reported(frames, tmp_path, caplog):
 def test_a_stillbirth_file_without_covariate_id_needs_its_setting(frames, tmp_path, caplog):
     sbr = frames["covariates"].query("covariate_id == 2267").drop(columns="covariate_id")
     folder = save(frames | {"sbr": sbr.assign(mean_value=0.1, lower_value=0.1)}, tmp_path)
-    assert first(perbirth.derive(folder), SBR_KEY) == 0.25
+    assert first(perbirth.derive(folder), SBR_KEY) == SBR
     assert "name it in the setting stillbirth_ratio_file" in caplog.text
     artifact = perbirth.derive(folder, config={"stillbirth_ratio_file": folder / "sbr.csv"})
     assert first(artifact, SBR_KEY) == 0.1

@@ -96,7 +96,7 @@ def test_a_row_with_an_unreadable_id_is_not_dropped_in_silence(frames, refusal, 
 @pytest.mark.parametrize(("column", "value"), [("lower", 0.3), ("upper", 0.1)])
 def test_a_mean_outside_its_interval(frames, refusal, column, value):
     put(frames["covariates"], value, column, age_group_id=8)
-    assert "covariates.csv, row 3: the mean 0.2 lies outside its interval" in refusal(frames)
+    assert "covariates.csv, row 3: the mean 0.210526 lies outside its interval" in refusal(frames)
 
 
 def test_half_an_interval(frames, refusal):

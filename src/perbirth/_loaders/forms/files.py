@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, cast
 from perbirth._errors import InputError, PerbirthError
 from perbirth._loaders.forms.delimited import open_delimited
 from perbirth._loaders.forms.parquet import open_parquet
-from perbirth._loaders.forms.table import Known, Opener, Recognizer, Table
+from perbirth._loaders.forms.table import Known, Opener, Recognizer, Table, Unopened
 from perbirth._loaders.forms.workbooks import open_workbook
 from perbirth._text import printable, suggestion
 
@@ -128,7 +128,9 @@ def _in_memory(opener: Opener) -> Opener:
         return partial(io.BytesIO, stream.read())
 
 
-def open_tables(path: Path, named: bool, recognize: Recognizer[Known]) -> list[Table[Known]]:
+def open_tables(
+    path: Path, named: bool, recognize: Recognizer[Known]
+) -> list[Table[Known] | Unopened]:
     """The tables in a file: one for itself, or each member or sheet, that is recognised."""
     where = str(path)
     if not named and _is_clutter(path.name):
@@ -142,7 +144,7 @@ def open_tables(path: Path, named: bool, recognize: Recognizer[Known]) -> list[T
 
 def _tables(
     opener: Opener, where: str, allowance: float, depth: int, recognize: Recognizer[Known]
-) -> list[Table[Known]]:
+) -> list[Table[Known] | Unopened]:
     with reading(where):
         with opener() as stream:
             magic = stream.read(8)
@@ -155,7 +157,7 @@ def _tables(
         if depth and magic.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")):
             opener = _in_memory(opener)
 
-        tables: Iterable[Table[Known] | None]
+        tables: Iterable[Table[Known] | Unopened | None]
         if magic.startswith(b"\x1f\x8b"):
             tables = _tables(
                 partial(_gunzipped, opener, allowance, where),
@@ -180,7 +182,7 @@ def _tables(
 
 def _archive(
     opener: Opener, where: str, allowance: float, depth: int, recognize: Recognizer[Known]
-) -> list[Table[Known]]:
+) -> list[Table[Known] | Unopened]:
     with opener() as stream:
         members = [one for one in zipfile.ZipFile(stream).infolist() if not one.is_dir()]
         total = sum(member.file_size for member in members)

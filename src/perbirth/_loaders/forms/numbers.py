@@ -76,3 +76,7 @@ class Notation:
             f"is {text!r}, which is ambiguous: {fitting['.']:g} or {fitting[',']:g}. The file "
             "does not show its decimal mark, so save it without thousands separators"
         )
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in BLANKS

@@ -15,6 +15,7 @@ from perbirth._loaders.forms.numbers import Notation, readings
 from perbirth._text import fold
 
 TITLE_ROWS = 100  # how far down a header is looked for
+_MOST_COMBINATIONS = 1 << 18
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 Tag = TypeVar("Tag")
 Flaws = dict[tuple[int, int], str]
@@ -67,6 +68,24 @@ class Labels(NamedTuple):
         return self.texts[int(self.codes[row])]
 
 
+def combinations(columns: Sequence[Labels], count: int) -> tuple[list[int], Ints]:
+    """A row for each combination of texts that occurs, and which of them each row has."""
+    number, room = np.zeros(count, np.int64), 1
+    for codes, texts in columns:
+        if room * len(texts) > _MOST_COMBINATIONS:
+            occurring, number = np.unique(number, return_inverse=True)
+            room = len(occurring)
+        number, room = number * len(texts) + codes, room * len(texts)
+    if room > _MOST_COMBINATIONS:
+        _, examples, which = np.unique(number, return_index=True, return_inverse=True)
+        return examples.tolist(), which
+    # A table of all that could occur spares a sort of the rows.
+    example = np.full(room, -1)
+    example[number] = np.arange(count)
+    occurs = example >= 0
+    return example[occurs].tolist(), (np.cumsum(occurs) - 1)[number]
+
+
 @dataclass
 class Chunk:
     labels: dict[str, Labels]
@@ -82,6 +101,13 @@ class Table(Generic[Known]):
     # Takes how many of the header's value columns to read, and how many threads it may use.
     chunks: Callable[[int, int], Iterator[Chunk]]
     remarks: list[str] = field(default_factory=list)
+
+
+class Unopened(NamedTuple):
+    """A part of a file that may hold data, but is not read."""
+
+    where: str
+    reason: str
 
 
 def label(cell: object) -> str:

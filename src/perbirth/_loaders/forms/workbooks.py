@@ -5,6 +5,7 @@ from functools import partial
 from typing import IO
 
 from perbirth._loaders.forms.numbers import Notation
+from perbirth._loaders.forms.sprawl import sprawling_sheets
 from perbirth._loaders.forms.table import (
     TITLE_ROWS,
     BrokenRow,
@@ -13,6 +14,7 @@ from perbirth._loaders.forms.table import (
     Known,
     Recognizer,
     Table,
+    Unopened,
     chunk_of,
     find_header,
 )
@@ -20,11 +22,20 @@ from perbirth._loaders.forms.table import (
 
 def open_workbook(
     stream: IO[bytes], where: str, recognize: Recognizer[Known]
-) -> Iterator[Table[Known]]:
+) -> Iterator[Table[Known] | Unopened]:
     from python_calamine import CalamineWorkbook
 
+    sprawling = sprawling_sheets(stream)
+    stream.seek(0)
     workbook = CalamineWorkbook.from_filelike(stream)
     for name in workbook.sheet_names:
+        if name in sprawling:
+            yield Unopened(
+                f"{where}, sheet '{name}'",
+                f"its few cells reach as far as {sprawling[name]}, too far apart to be read. If it "
+                "holds data, delete the stray cell.",
+            )
+            continue
         sheet = workbook.get_sheet_by_name(name)
         rows = sheet.to_python()
         place = f"{where}, sheet '{name}'"

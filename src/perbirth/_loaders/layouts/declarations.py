@@ -6,7 +6,6 @@ from enum import Enum
 
 from perbirth._model import gbd
 
-PER_100K = 100_000
 DRAW = "draw_*"  # stands for the columns draw_0, draw_1 and so on
 
 # The columns that can tell each thing about a row, best first: ids win over names.
@@ -24,6 +23,10 @@ ROLES = {
     "risk": ("rei_id", "rei_name", "rei", "risk_factor", "risk"),
     "group": ("population_group_id", "population_group_name", "population_group"),
     "release": ("release_id",),
+    # Any of these may spell out a unit, even beside an id.
+    "measure_words": ("measure_name", "measure"),
+    "metric_words": ("metric_name", "metric"),
+    "unit": ("unit", "units", "unit_name"),
     "language": ("sex_name", "sex"),  # shows whether the names are translated
 }
 CELL = ("location", "year", "age", "sex")
@@ -50,9 +53,9 @@ class Layout:
     interval: tuple[str, ...] = ()  # lower and upper bound, which may be left out together
     values: tuple[str, ...] = ()  # its columns of numbers, where they are no mean and interval
     holds: Holds = Holds.ESTIMATES
-    per: int = 1  # the people that a cause's rate is for
-    unit_is_certain: bool = True  # if not, its rates are held against its numbers
-    metric_in_measure: bool = False  # as in "Deaths per 100,000"
+    per: int = 1  # the people that a cause's rate is for, unless its row says so itself
+    # Where renaming a column would change the layout, the numbers may overrule `per`.
+    unit_is_certain: bool = True
     implies: Mapping[str, int] = field(default_factory=dict)  # ids, by role
     of_covariates: bool = False
     why_unused: str = ""  # where it gives a build nothing
@@ -66,6 +69,12 @@ _SEQUELA_DRAWS = replace(
 )
 _COVARIATE_DRAWS = replace(
     _DRAWS, marks=((DRAW,), ROLES["covariate"]), tells=(*CELL, "covariate"), of_covariates=True
+)
+_UNNAMED_COVARIATE_DRAWS = replace(
+    _COVARIATE_DRAWS,
+    marks=((DRAW,),),
+    never=(*ROLES["measure"], *ROLES["metric"], *ROLES["cause"], *ROLES["sequela"]),
+    tells=("location", "year"),
 )
 _COVARIATE = Layout(
     "get_covariate_estimates",
@@ -85,9 +94,10 @@ _PERCENT_CHANGE = Layout(
     holds=Holds.NOTHING,
     why_unused="a change over time gives no level",
 )
+_GHDX_MARKS = ("age_group_id", "age_group_name", "year_id")
 _GHDX = Layout(
     "GHDx or get_outputs",
-    marks=(("val",), ("age_group_id", "age_group_name", "year_id")),
+    marks=(("val",), _GHDX_MARKS),
     tells=(*CELL, "measure"),
     mean="val",
     interval=("lower", "upper"),
@@ -96,10 +106,12 @@ _GHDX = Layout(
 _RESULTS_TOOL = Layout(
     "GBD Results Tool",
     marks=(("val",),),
+    never=_GHDX_MARKS,
+    unit_is_certain=False,
     tells=(*CELL, "measure", "metric"),
     mean="val",
     interval=("lower", "upper"),
-    per=PER_100K,
+    per=gbd.PER_100K,
 )
 _COMPARE = Layout(
     "GBD Compare",
@@ -107,8 +119,7 @@ _COMPARE = Layout(
     tells=(*CELL, "measure"),
     mean="value",
     interval=("lower_bound", "upper_bound"),
-    per=PER_100K,
-    metric_in_measure=True,
+    implies={"metric": gbd.NUMBER},  # a rate has its unit in the measure: "Deaths per 100,000"
 )
 _POPULATION = Layout(
     "get_population",
@@ -136,6 +147,7 @@ NAMES = Layout("location names", marks=(ROLES["location_id"], ROLES["location"])
 # The first that fits is taken, so each comes before any whose marks it also has.
 LAYOUTS = (
     _COVARIATE_DRAWS,
+    _UNNAMED_COVARIATE_DRAWS,
     _SEQUELA_DRAWS,
     _DRAWS,
     _COVARIATE,

@@ -9,6 +9,7 @@ from perbirth._errors import InputError
 from perbirth._loaders.forms.files import NotAnExtract
 from perbirth._loaders.forms.table import Columns, plain_name
 from perbirth._loaders.layouts.declarations import CELL, DRAW, LAYOUTS, NAMES, ROLES, Layout
+from perbirth._text import listing
 
 _DIMENSIONS = {*CELL, "measure", "metric", "cause", "sequela", "covariate"}
 
@@ -19,6 +20,23 @@ class Header(Columns):
 
     layout: Layout
     draws: tuple[int, ...] = ()
+
+    def column(self, role: str) -> str:
+        return self.names[self.labels[role]] if role in self.labels else ""
+
+    def holds_ids(self, role: str) -> bool:
+        return self.column(role).endswith("_id")
+
+    @property
+    def why_this_unit(self) -> str:
+        """What a rate's unit rests on, where its row does not spell it out."""
+        layout = self.layout
+        reason = f"as the layout '{layout.name}' has it"
+        if layout.unit_is_certain:
+            return reason
+        if marks := [name for group in layout.marks[1:] for name in group if name in self.names]:
+            return f"{reason}, which the column {' and '.join(marks)} decided"
+        return f"{reason} (no column is named {listing(layout.never)})"
 
 
 def _fits(layout: Layout, names: set[str]) -> bool:

@@ -1,23 +1,23 @@
-"""What a row's labels mean: from ids and names to a series, a unit, an age group and a year."""
+"""What a row's labels mean: from ids and names to a series, a unit and a year."""
 
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from perbirth._loaders.forms.numbers import BLANKS, whole_number
-from perbirth._loaders.layouts.declarations import PER_100K
+from perbirth._loaders.forms.numbers import is_blank, whole_number
 from perbirth._loaders.layouts.headers import Header
+from perbirth._loaders.layouts.units import UNKNOWN, stated_unit, without_unit
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_WHOLE
 from perbirth._model.gbd import Series
 from perbirth._text import fold
 
 OTHER, UNREADABLE = -1, -2  # a label that no build uses; one that is empty or no id
-ALL_AGES = gbd.AGES  # the row after the nine age groups
+UNSTATED = 0  # a rate whose unit its row does not spell out
 
 # GBD has given this name to both c379 and c1160. The location's other rows decide which it is.
 OTHER_DIRECT_BY_NAME = OTHER_DIRECT_WHOLE._replace(id=2**31)
-# All causes together, of use only in that its number and rate give the population.
+# All causes together, of use only in that their number and rate give the population.
 C294 = gbd.cause(294, "All causes")
 
 
@@ -26,23 +26,54 @@ class Kind(NamedTuple):
 
     series: Series
     is_rate: bool
-    per: int = 1  # the people that its value is for
+    per: int = UNSTATED  # the people that its value is for
 
 
-def _kinds() -> list[Kind]:
+class Fault(NamedTuple):
+    """A label that keeps a row from being used."""
+
+    role: str
+    found: str
+
+
+class Meaning(NamedTuple):
+    series: Series | None = None  # what the row is about, even if it cannot be used
+    kind: int = OTHER  # its place in KINDS
+    faults: tuple[Fault, ...] = ()
+    doubt: str | None = None  # the role of a label that cannot be read
+
+
+class _Accepted(NamedTuple):
+    """The ids that a usable row of a series has. The first metric stands where none is given."""
+
+    sexes: tuple[int, ...]
+    metrics: tuple[int, ...]
+
+
+def _accepted() -> dict[Series, _Accepted]:
+    female, both = (gbd.FEMALE,), (gbd.BOTH_SEXES,)
     burden = [series for series in needs.SERIES if series.is_burden]
     burden += [Series(m, e) for e in (OTHER_DIRECT_BY_NAME, C294) for m in (gbd.DEATHS, gbd.YLDS)]
-    forms = ((False, 1), (True, 1), (True, PER_100K))
-    return [
-        Kind(gbd.POPULATION, False),
-        Kind(gbd.LIVE_BIRTHS, False),
-        Kind(gbd.ASFR, True),
-        Kind(gbd.SBR, True),
-        *(Kind(series, *form) for series in burden for form in forms),
-    ]
+    return {
+        gbd.POPULATION: _Accepted(female, (gbd.NUMBER,)),
+        # Its sex is the child's, and its rate the crude birth rate.
+        gbd.LIVE_BIRTHS: _Accepted(both, (gbd.NUMBER,)),
+        gbd.ASFR: _Accepted(female, (gbd.RATE,)),
+        gbd.SBR: _Accepted(both, (gbd.RATE,)),
+        **dict.fromkeys(burden, _Accepted(female, (gbd.RATE, gbd.NUMBER))),
+    }
 
 
-KINDS = _kinds()
+ACCEPTED = _accepted()
+KINDS = [
+    Kind(series, metric == gbd.RATE, per)
+    for series, accepted in ACCEPTED.items()
+    for metric in accepted.metrics
+    for per in ((UNSTATED, 1, 1000, gbd.PER_100K) if metric == gbd.RATE else (UNSTATED,))
+]
+_KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
+_ENTITIES = {(one.entity.kind, one.entity.id) for one in ACCEPTED if one.entity}
+
 
 _SEXES = {"male": 1, "males": 1, "female": 2, "females": 2, "both": 3, "both sexes": 3}
 _NAMES: Mapping[str, Mapping[str, int]] = {
@@ -64,51 +95,13 @@ _NAMES: Mapping[str, Mapping[str, int]] = {
         for name in entity.names
     },
 }
-_RATE_WORDS = re.compile(r",? *\(?(rate )?per 100([, .]?000|k)\b.*")
-_OCTOBER = r"(oct|okt|out|ott)[a-z]*\.?"
-# A spreadsheet reads "10-14" as October 14th, or as October 2014.
-_TEN_TO_FOURTEEN = re.compile(
-    rf"{_OCTOBER}[-/ .]*(20)?14(, \d+)?|14[-/ .]*{_OCTOBER}([-/ .]*\d+)?"
-    r"|(\d{4}[-/]10[-/]14|2014[-/]10[-/]0?1|(10[-/.]14|14[-/.]10)[-/.]\d+"
-    r"|(10[-/.]0?1|0?1[-/.]10)[-/.](20)?14)([ t]0?0:00.*)?"
-)
 
-
-def is_blank(text: str) -> bool:
-    return text.lower() in BLANKS
+_ID_ROLES = ("sex", "measure", "metric", "cause", "sequela", "covariate", "group")
+MEANING_ROLES = (*_ID_ROLES, "risk", "measure_words", "metric_words", "unit")
 
 
 def is_english(sex_name: str) -> bool:
     return fold(sex_name) in _SEXES or whole_number(sex_name) is not None
-
-
-def _holds_ids(header: Header, role: str) -> bool:
-    return header.names[header.labels[role]].endswith("_id")
-
-
-def to_id(header: Header, role: str, text: str) -> int:
-    if (number := whole_number(text)) is not None:
-        return number
-    if is_blank(text) or _holds_ids(header, role):
-        return UNREADABLE
-    return _NAMES.get(role, {}).get(fold(text), OTHER)
-
-
-def to_age(header: Header, text: str) -> int:
-    """The age group's row, from 0 to 8, or ``ALL_AGES``."""
-    number = to_id(header, "age", text)
-    if number == OTHER:
-        name = fold(text)
-        if name == "all ages":
-            return ALL_AGES
-        if _TEN_TO_FOURTEEN.fullmatch(name):
-            return 0
-        match = re.fullmatch(r"(\d\d) ?(?:-|to) ?(\d\d)(?: ?(?:years?|yrs))?", name)
-        if match and int(match[1]) in gbd.AGE_STARTS and int(match[2]) == int(match[1]) + 4:
-            return gbd.AGE_STARTS.index(int(match[1]))
-    if number in gbd.AGE_GROUP_IDS:
-        return gbd.AGE_GROUP_IDS.index(number)
-    return {gbd.ALL_AGES_ID: ALL_AGES, UNREADABLE: UNREADABLE}.get(number, OTHER)
 
 
 def to_year(text: str) -> int:
@@ -118,14 +111,21 @@ def to_year(text: str) -> int:
     return OTHER if re.fullmatch(r"\d{4} ?- ?\d{4}", fold(text)) else UNREADABLE
 
 
+def _to_id(header: Header, role: str, text: str) -> int:
+    if (number := whole_number(text)) is not None:
+        return number
+    if is_blank(text) or header.holds_ids(role):
+        return UNREADABLE
+    name = without_unit(text) if role in ("measure", "metric") else fold(text)
+    if role == "metric" and not name:  # nothing but a unit: "Rate per 100,000"
+        return gbd.RATE
+    return _NAMES.get(role, {}).get(name, OTHER)
+
+
 def _ids(header: Header, texts: Mapping[str, str], as_sbr: bool) -> dict[str, int]:
     """A row's ids, with those that its layout implies."""
-    ids = {role: to_id(header, role, text) for role, text in texts.items()}
-    if header.layout.metric_in_measure:
-        measure, is_rate = _RATE_WORDS.subn("", fold(texts["measure"]))
-        ids["measure"] = to_id(header, "measure", re.sub(r"^number of |, number$", "", measure))
-        ids["metric"] = gbd.RATE if is_rate else gbd.NUMBER
-    ids |= header.layout.implies
+    ids = {role: _to_id(header, role, texts[role]) for role in _ID_ROLES if role in texts}
+    ids = {**header.layout.implies, **ids}
     if as_sbr and is_blank(texts.get("covariate", "")):
         assert gbd.SBR.entity
         ids["covariate"] = gbd.SBR.entity.id
@@ -136,39 +136,62 @@ def _ids(header: Header, texts: Mapping[str, str], as_sbr: bool) -> dict[str, in
     return ids
 
 
-def _expected(kind: Kind, header: Header, told: Mapping[str, int]) -> dict[str, int] | None:
-    """The ids that a row of this kind has in this layout."""
-    measure, entity = kind.series
-    is_covariate = header.layout.of_covariates or "covariate" in told
-    if is_covariate != (measure is None) or (entity and entity.kind not in told):
-        return None
-    both = kind.series in (gbd.SBR, gbd.LIVE_BIRTHS)
-    expected = {"sex": gbd.BOTH_SEXES if both else gbd.FEMALE, "group": 1}
-    if entity:
-        expected[entity.kind] = entity.id
-    if measure is None:
-        return expected
-    if entity:
-        can_be_told = kind.per == header.layout.per if kind.is_rate else "metric" in told
-        if not can_be_told:
-            return None
-    elif header.draws:
-        return None
-    return expected | {"measure": measure, "metric": gbd.RATE if kind.is_rate else gbd.NUMBER}
+def _own_ids(series: Series) -> dict[str, int]:
+    ids = {"measure": series.measure} if series.measure else {}
+    return ids | ({series.entity.kind: series.entity.id} if series.entity else {})
 
 
-def to_kind(header: Header, texts: Mapping[str, str], as_sbr: bool) -> tuple[int, str | None]:
-    """A row's place in ``KINDS``, and any label that leaves this in doubt."""
+_SERIES_IDS = {series: _own_ids(series) for series in ACCEPTED}
+
+
+def _series(header: Header, ids: Mapping[str, int]) -> Series | None:
+    """The series that the ids fit, or could fit if those that cannot be read were known."""
+    is_covariate = header.layout.of_covariates or "covariate" in ids
+    for series, own in _SERIES_IDS.items():
+        can_be_here = (series.measure is None) == is_covariate and (
+            series.entity or not header.draws  # head counts come without draws
+        )
+        if can_be_here and all(ids.get(role) in (id, UNREADABLE) for role, id in own.items()):
+            return series
+    return None
+
+
+def _why_no_series(ids: Mapping[str, int], texts: Mapping[str, str]) -> Fault:
+    for role in ("covariate", "sequela", "cause"):
+        if ids.get(role, UNREADABLE) != UNREADABLE and (role, ids[role]) not in _ENTITIES:
+            return Fault(role, texts[role])
+    return Fault("measure", texts.get("measure_words") or texts.get("measure", ""))
+
+
+def to_meaning(header: Header, texts: Mapping[str, str], as_sbr: bool) -> Meaning:
     # Deaths that are put down to a risk factor are only a part of the cause's deaths.
     if not is_blank(texts.get("risk", "")):
-        return OTHER, None
+        return Meaning(faults=(Fault("risk", texts["risk"]),))
     ids = _ids(header, texts, as_sbr)
-    for number, kind in enumerate(KINDS):
-        entity = kind.series.entity
-        if entity and ids.get(entity.kind) not in (entity.id, UNREADABLE):
-            continue
-        if expected := _expected(kind, header, ids):
-            differing = [role for role, id in expected.items() if ids.get(role, id) != id]
-            if all(ids[role] == UNREADABLE for role in differing):
-                return number, differing[0] if differing else None
-    return OTHER, None
+    if (series := _series(header, ids)) is None:
+        return Meaning(faults=(_why_no_series(ids, texts),))
+
+    sexes, metrics = ACCEPTED[series]
+    unit = stated_unit(texts)
+    if series.measure is None or (unit and "metric" not in texts):
+        ids["metric"] = gbd.RATE
+    allowed = {"sex": sexes, "group": (1,), "metric": metrics}
+    faults = [
+        Fault(role, texts.get(role, "rate"))
+        for role, fitting in allowed.items()
+        if ids.get(role, UNREADABLE) not in (*fitting, UNREADABLE)
+    ]
+    metric = ids["metric"] if ids.get("metric") in metrics else metrics[0]
+    if unit and (unit.per == UNKNOWN or metric != gbd.RATE or series == gbd.SBR):
+        faults.append(Fault("unit", unit.words))
+    if faults:
+        return Meaning(series, faults=tuple(faults))
+    kind = Kind(series, metric == gbd.RATE, unit.per if unit else UNSTATED)
+    unreadable = (role for role in (*allowed, *_SERIES_IDS[series]) if ids.get(role) == UNREADABLE)
+    return Meaning(series, _KIND_NUMBERS[kind], doubt=next(unreadable, None))
+
+
+def as_shown(series: Series) -> Series:
+    """The series under the id that a message should give it."""
+    by_name = series.entity == OTHER_DIRECT_BY_NAME
+    return series._replace(entity=OTHER_DIRECT_WHOLE) if by_name else series

@@ -7,13 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from perbirth._arrays import Ints
+from perbirth._arrays import Ints, distinct
 from perbirth._errors import InputError
-from perbirth._loaders.forms.numbers import whole_number
+from perbirth._loaders.forms.numbers import is_blank, whole_number
 from perbirth._loaders.forms.table import Chunk
-from perbirth._loaders.layouts.labels import UNREADABLE, is_blank, is_english
+from perbirth._loaders.layouts.labels import UNREADABLE, is_english
 from perbirth._loaders.layouts.sources import Source
 from perbirth._model.estimates import Location
 from perbirth._text import fold, listing, suggestion, tidy
@@ -23,7 +21,7 @@ _FIRST_UNNUMBERED = 2**32
 _LONGEST_STEM = 200  # bytes, which leaves room for an id and a temporary file's suffix
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Place:
     location: Location
     tokens: tuple[int, ...]  # the numbers under which its rows were filed
@@ -67,7 +65,7 @@ class Gazetteer:
             assert names is not None
             return names.map(by_name)
         if names is not None:
-            for pair in np.unique(ids.codes * len(names.texts) + names.codes).tolist():
+            for pair in distinct(ids.codes * len(names.texts) + names.codes):
                 id_code, name_code = divmod(pair, len(names.texts))
                 id, name = by_id(ids.texts[id_code]), names.texts[name_code]
                 if id != UNREADABLE and _is_name(name):
@@ -90,7 +88,7 @@ class Gazetteer:
         unresolved = names.difference(*map(self._spellings, numbered))
         return [
             token
-            for token in np.unique(tokens).tolist()
+            for token in distinct(tokens)
             if token in ids
             or token >= _FIRST_UNNUMBERED
             or names & self._spellings(token)

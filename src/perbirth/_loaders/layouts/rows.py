@@ -1,27 +1,41 @@
 """From a chunk of any layout to the rows that a build could use."""
 
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Ints, Mask
+from perbirth._arrays import Floats, Ints, Mask, grouped
 from perbirth._errors import InputError
-from perbirth._loaders.forms.table import Chunk, Flaws, Table
-from perbirth._loaders.layouts import labels
+from perbirth._loaders.forms.numbers import whole_number
+from perbirth._loaders.forms.table import Chunk, Flaws, Labels, Table, combinations
+from perbirth._loaders.layouts.ages import ALL_AGES, YEAR_OF_AGE, age_in_words, bare_numbers, to_age
 from perbirth._loaders.layouts.headers import Header
-from perbirth._loaders.layouts.labels import ALL_AGES, KINDS, OTHER, UNREADABLE
+from perbirth._loaders.layouts.labels import (
+    KINDS,
+    MEANING_ROLES,
+    OTHER,
+    UNREADABLE,
+    Fault,
+    Meaning,
+    to_meaning,
+    to_year,
+)
 from perbirth._loaders.layouts.locations import Gazetteer
 from perbirth._loaders.layouts.sources import SBR_FILE, Origin
 from perbirth._model import gbd
+from perbirth._model.gbd import Series
 
-KIND, PLACE, YEAR, AGE, ROW = range(5)
-_KIND_ROLES = ("sex", "measure", "metric", "cause", "sequela", "covariate", "risk", "group")
-_SBR_KIND = next(number for number, kind in enumerate(KINDS) if kind.series == gbd.SBR)
+KIND, PLACE, YEAR, AGE, RELEASE, ROW = range(6)
+IS_SBR = np.array([kind.series == gbd.SBR for kind in KINDS])
+# Single years of age can be added up where the rows are counts.
+_IS_COUNT = np.array([not kind.is_rate for kind in KINDS])
 
 
 class Rows(NamedTuple):
     origin: Origin
-    ids: Ints  # (row, 5): kind, place, year, age and row number
+    ids: Ints  # (row, 6): kind, place, year, age, release and row number
     values: Floats
     flaws: Flaws  # by row number and column
 
@@ -30,6 +44,16 @@ class Rows(NamedTuple):
         kept = set(ids[:, ROW].tolist()) if self.flaws else set()
         flaws = {cell: flaw for cell, flaw in self.flaws.items() if cell[0] in kept}
         return Rows(self.origin, ids, self.values[keep], flaws)
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Rows"]) -> "Rows":
+        """Pieces of one table."""
+        if len(pieces) == 1:
+            return pieces[0]
+        ids = np.concatenate([one.ids for one in pieces])
+        values = np.concatenate([one.values for one in pieces])
+        flaws = {cell: flaw for one in pieces for cell, flaw in one.flaws.items()}
+        return cls(pieces[0].origin, ids, values, flaws)
 
 
 class Doubt(NamedTuple):
@@ -41,69 +65,149 @@ class Doubt(NamedTuple):
     message: str
 
 
-def _kinds(
-    chunk: Chunk, table: Table[Header], among: Ints, as_sbr: bool
-) -> tuple[Ints, dict[int, str]]:
-    """Each row's kind, and by row any label in doubt. Worked out once per set of labels."""
-    roles = [role for role in _KIND_ROLES if role in chunk.labels]
-    combination = np.zeros(len(among), np.int64)
-    for role in roles:
-        codes, texts = chunk.labels[role]
-        combination = np.unique(combination * len(texts) + codes[among], return_inverse=True)[1]
-    kinds = []
-    doubts: dict[int, str] = {}
-    for number, first in enumerate(np.unique(combination, return_index=True)[1].tolist()):
-        row = {role: chunk.labels[role].at(among[first]) for role in roles}
-        kind, doubt = labels.to_kind(table.header, row, as_sbr)
-        kinds.append(kind)
-        if doubt:
-            doubts |= dict.fromkeys(among[combination == number].tolist(), doubt)
-    kind_of = np.full(len(chunk.values), OTHER)
-    kind_of[among] = np.array(kinds, np.int64)[combination]
-    return kind_of, doubts
+class Unused(NamedTuple):
+    """Rows that no build can use, all for the same reasons."""
+
+    series: Series | None
+    faults: tuple[Fault, ...]
+    ids: Ints
 
 
-def classify(
-    chunk: Chunk, table: Table[Header], origin: Origin, gazetteer: Gazetteer
-) -> tuple[Rows, Mask, list[Doubt]]:
-    """All of a chunk's rows with their ids, which of them are usable, and which are in doubt."""
-    count, header = len(chunk.values), table.header
-    place = gazetteer.places(chunk, origin.source)
-    year = chunk.labels["year"].map(labels.to_year)
-    age = np.full(count, ALL_AGES)
-    if "age" in chunk.labels:
-        age = chunk.labels["age"].map(lambda text: labels.to_age(header, text))
-    among = np.flatnonzero((age != OTHER) & (year != OTHER))
-    kind, doubted = _kinds(chunk, table, among, origin.source.priority == SBR_FILE)
+class Classified(NamedTuple):
+    rows: Rows  # all of the chunk's
+    usable: Mask
+    doubts: list[Doubt]
+    unused: list[Unused]
 
-    unreadable = {"location": place == UNREADABLE, "year": year == UNREADABLE}
-    unreadable["age"] = age == UNREADABLE
-    fits_age = ((kind == _SBR_KIND) == (age == ALL_AGES)) | unreadable["age"]
-    candidate = (kind != OTHER) & fits_age
-    for role, mask in unreadable.items():
-        doubted = dict.fromkeys(np.flatnonzero(mask).tolist(), role) | doubted
-    doubts = []
-    for row, role in doubted.items():
+
+class Classifier:
+    """Tells what the rows of one table are. Each set of labels is worked out once."""
+
+    def __init__(
+        self, table: Table[Header], origin: Origin, gazetteer: Gazetteer, threads: int
+    ) -> None:
+        self._header, self._origin, self._gazetteer = table.header, origin, gazetteer
+        self._roles = [role for role in MEANING_ROLES if role in table.header.labels]
+        self._known: dict[tuple[str, ...], Meaning] = {}
+        self._bare = cache(partial(bare_numbers, table, threads))
+
+    def _meaning(self, texts: tuple[str, ...]) -> Meaning:
+        if texts not in self._known:
+            as_sbr = self._origin.source.priority == SBR_FILE
+            self._known[texts] = to_meaning(
+                self._header, dict(zip(self._roles, texts, strict=True)), as_sbr
+            )
+        return self._known[texts]
+
+    def _meanings(self, chunk: Chunk) -> tuple[list[Meaning], Ints]:
+        """The meanings in a chunk, and which of them each row has."""
+        columns = [chunk.labels[role] for role in self._roles]
+        examples, which = combinations(columns, len(chunk.values))
+        return [self._meaning(tuple(one.at(row) for one in columns)) for row in examples], which
+
+    def _ages(self, chunk: Chunk) -> Ints:
+        if "age" not in chunk.labels:
+            return np.full(len(chunk.values), ALL_AGES)
+        return chunk.labels["age"].map(lambda text: to_age(self._header, text, self._bare))
+
+    def classify(self, chunk: Chunk) -> Classified:
+        count = len(chunk.values)
+        meanings, which = self._meanings(chunk)
+        ids = np.empty((count, 6), np.int64)
+        ids[:, KIND] = kind = np.array([one.kind for one in meanings], np.int64)[which]
+        ids[:, PLACE] = place = self._gazetteer.places(chunk, self._origin.source)
+        ids[:, YEAR] = year = chunk.labels["year"].map(to_year)
+        ids[:, AGE] = age = self._ages(chunk)
+        release = chunk.labels.get("release")
+        ids[:, RELEASE] = release.map(lambda text: whole_number(text) or 0) if release else 0
+        ids[:, ROW] = chunk.first_row + np.arange(count)
+
+        unreadable = {
+            "location": place == UNREADABLE,
+            "year": year == UNREADABLE,
+            "age": age == UNREADABLE,
+        }
         # A citation, a total or a repeated header has no cell of its own: it is not data.
-        is_data = sum(mask[row] for mask in unreadable.values()) < 2
-        if candidate[row] and is_data:
-            role = "location_id" if role == "location" and "location_id" in chunk.labels else role
-            name, text = header.names[header.labels[role]], chunk.labels[role].at(row)
-            message = (
-                f"{table.where}, row {chunk.first_row + row}: {name} is "
-                f"{repr(text[:40]) if text else 'empty'}, so it is unclear what the row holds. "
-                "Correct it or remove the row."
-            )
-            if place[row] == UNREADABLE:
-                raise InputError(message)
-            series = (
-                None
-                if role in ("measure", "cause", "sequela", "covariate")
-                else KINDS[kind[row]].series
-            )
-            doubts.append(Doubt(int(place[row]), int(year[row]), series, message))
-        candidate[row] = False
+        is_data = np.add.reduce(list(unreadable.values()), dtype=np.int8) < 2
+        is_group = (age >= 0) & (age < ALL_AGES)
+        can_add_up = (age >= YEAR_OF_AGE) & (_IS_COUNT[kind] | (kind == OTHER))
+        is_sbr = np.array([one.series == gbd.SBR for one in meanings], bool)[which]
+        fits_age = np.where(is_sbr, age == ALL_AGES, is_group | can_add_up) | unreadable["age"]
+        candidate = (kind != OTHER) & fits_age & (year != OTHER) & is_data
 
-    ids = np.column_stack([kind, place, year, age, chunk.first_row + np.arange(count)])
-    flaws = {(chunk.first_row + row, column): flaw for (row, column), flaw in chunk.flaws.items()}
-    return Rows(origin, ids, chunk.values, flaws), candidate, doubts
+        in_doubt = np.array([bool(one.doubt) for one in meanings], bool)[which]
+        in_doubt = candidate & np.logical_or.reduce([in_doubt, *unreadable.values()])
+        doubts = []
+        for row in np.flatnonzero(in_doubt).tolist():
+            role = meanings[which[row]].doubt or next(
+                r for r, mask in unreadable.items() if mask[row]
+            )
+            doubts.append(self._doubt(chunk, row, role, ids[row]))
+
+        flaws = {
+            (chunk.first_row + row, column): flaw for (row, column), flaw in chunk.flaws.items()
+        }
+        wrong = {"age": ~fits_age, "year": year == OTHER}
+        unused = self._unused(chunk, ids, meanings, which, wrong, is_data & ~candidate)
+        return Classified(
+            Rows(self._origin, ids, chunk.values, flaws), candidate & ~in_doubt, doubts, unused
+        )
+
+    def _doubt(self, chunk: Chunk, row: int, role: str, ids: Ints) -> Doubt:
+        role = "location_id" if role == "location" and "location_id" in chunk.labels else role
+        text = chunk.labels[role].at(row)
+        message = (
+            f"{self._origin.where}, row {chunk.first_row + row}: {self._header.column(role)} is "
+            f"{repr(text[:40]) if text else 'empty'}, so it is unclear what the row holds. "
+            "Correct it or remove the row."
+        )
+        if ids[PLACE] == UNREADABLE:
+            raise InputError(message)
+        would_tell = role in ("measure", "cause", "sequela", "covariate")
+        series = None if would_tell else KINDS[ids[KIND]].series
+        return Doubt(int(ids[PLACE]), int(ids[YEAR]), series, message)
+
+    def _unused(
+        self,
+        chunk: Chunk,
+        ids: Ints,
+        meanings: list[Meaning],
+        which: Ints,
+        wrong: Mapping[str, Mask],
+        among: Mask,
+    ) -> list[Unused]:
+        """``wrong`` has, by role, the rows whose age or year is of no use."""
+        if not len(rows := np.flatnonzero(among)):
+            return []
+        # The age of a row that is about something else is no news.
+        is_ours = np.array([one.series is not None for one in meanings], bool)[which[rows]]
+        faulty = {
+            role: Labels(
+                np.where(mask[rows] & is_ours, column.codes[rows] + 1, 0), ["", *column.texts]
+            )
+            for role, mask in wrong.items()
+            if (column := chunk.labels.get(role))
+        }
+        by_meaning = Labels(which[rows], [""] * len(meanings))
+        examples, group = combinations([by_meaning, *faulty.values()], len(rows))
+        found = []
+        for example, (_, members) in zip(examples, grouped(group), strict=True):
+            meaning = meanings[which[rows[example]]]
+            more = [
+                self._fault(role, text) for role, one in faulty.items() if (text := one.at(example))
+            ]
+            found.append(Unused(meaning.series, (*meaning.faults, *more), ids[rows[members]]))
+        return found
+
+    def _fault(self, role: str, text: str) -> Fault:
+        return Fault(role, age_in_words(self._header, text, self._bare) if role == "age" else text)
+
+
+def averaged(rows: Rows, origin: Origin) -> Rows:
+    """Rows of draws as rows of their mean. An unfit draw stands for its row, to be refused."""
+    values = rows.values
+    unfit = ~((values >= 0) & (values < np.inf))
+    first_unfit = values[np.arange(len(values)), unfit.argmax(axis=1)]
+    means = np.where(unfit.any(axis=1), first_unfit, np.where(unfit, 0, values).mean(axis=1))
+    flaws = {(row, 0): flaw for (row, _), flaw in rows.flaws.items()}
+    return Rows(origin, rows.ids, means[:, None], flaws)

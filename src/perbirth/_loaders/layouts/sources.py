@@ -1,8 +1,9 @@
 """Where rows come from: the file, and the table in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from perbirth._loaders.layouts.declarations import Layout
+from perbirth._loaders.forms.table import Table
+from perbirth._loaders.layouts.headers import Header
 
 ORDINARY, SBR_FILE, OVERRIDE = range(3)  # the higher priority wins
 
@@ -23,6 +24,22 @@ class Origin:
 
     source: Source
     where: str
-    layout: Layout
     columns: tuple[str, ...]
     draws: tuple[int, ...]
+    per: int  # the people that a cause's rate is for, unless its row says so itself
+    why_this_unit: str
+    unit_is_certain: bool
+    averaged: int = 0  # how many draws its one column is the mean of
+
+    @classmethod
+    def of(cls, table: Table[Header], source: Source, width: int) -> "Origin":
+        """For the first ``width`` columns of numbers."""
+        header, layout = table.header, table.header.layout
+        columns = tuple(header.names[index] for index in header.values[:width])
+        unit = (layout.per, header.why_this_unit, layout.unit_is_certain)
+        return cls(source, table.where, columns, header.draws[:width], *unit)
+
+    @classmethod
+    def of_means(cls, table: Table[Header], source: Source) -> "Origin":
+        draws = len(table.header.draws)
+        return replace(cls.of(table, source, 0), columns=("a draw",), averaged=draws)

@@ -1,179 +1,46 @@
-"""One location's series: the winning rows, judged and brought to one unit."""
+"""From one location's rows to the inputs of a build, or to all the reasons why there are none."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from statistics import median
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import at_any_age
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
-from perbirth._loaders.series.cells import SAME, ByAge, Cell, Cells, Rank, ages_of
-from perbirth._loaders.series.missing import Coverage, explain
+from perbirth._loaders.series.agreement import Agreement, releases_of
+from perbirth._loaders.series.cells import STANDS_FOR, Cells, Form, zero_by_rule
+from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.missing import Coverage, Lacking, explain
+from perbirth._loaders.series.plausibility import Plausibility
+from perbirth._loaders.series.readings import Part, Reader, Reading
+from perbirth._loaders.series.settling import settle_units
 from perbirth._model import gbd, needs
-from perbirth._model.causes import OTHER_DIRECT_PARTS, Cause
-from perbirth._model.estimates import Estimate, Inputs, Location, Note
+from perbirth._model.causes import OTHER_DIRECT_PARTS, RESIDUAL, Cause
+from perbirth._model.estimates import Estimate, Inputs, Lineage
 from perbirth._model.gbd import Series
-from perbirth._settings import DEFAULT_DRAWS, MOST_DRAWS
+from perbirth._settings import DEFAULT_DRAWS, EVERYWHERE, MOST_DRAWS
 from perbirth._text import listing, spans
 
 _MOST_PROBLEMS = 10
-# Above these a rate betrays its unit. A YLD rate has the same room as an incidence.
-_CEILINGS = {gbd.DEATHS: 0.05, gbd.INCIDENCE: 10.0, gbd.YLDS: 10.0}
-_COVARIATE_CEILINGS = {gbd.ASFR: 1.0, gbd.SBR: 0.5}
 
 
-@dataclass
-class _Reader:
-    """Turns cells into estimates, and collects what is wrong with them."""
-
-    cells: Cells
-    problems: list[str] = field(default_factory=list)
-    origins: dict[Origin, None] = field(default_factory=dict)
-    populations: dict[int, Floats] = field(default_factory=dict)
-
-    def estimate(self, series: Series, year: int) -> Estimate | None:
-        best = self.cells.best(series, year)
-        if best is None:
-            return self._implied_population(year) if series == gbd.POPULATION else None
-        rank, by_age = best
-        known = len(self.problems)
-        chosen = [self._agreed(by_age[age], series, year, age) for age in ages_of(series)]
-        values = _matrix(chosen)
-        self._judge(chosen, values)
-        if len(self.problems) > known:
-            return None
-        if series == gbd.POPULATION:
-            return Estimate(values, is_summary=True)
-        if not rank.is_rate:
-            if year not in self.populations:
-                return None
-            with np.errstate(all="ignore"):
-                values = np.where(values == 0, 0.0, values / self.populations[year])
-        elif not rank.has_draws:
-            self._check_against_numbers(series, year, rank, chosen)
-        self._check_ceiling(series, chosen, values if rank.has_draws else values[:, :1])
-        return Estimate(values, is_summary=not rank.has_draws)
-
-    def _agreed(self, cells: list[Cell], series: Series, year: int, age: int) -> Cell:
-        for cell in cells:
-            self.origins[cell.origin] = None
-        if len(cells) == 1:
-            return cells[0]
-        values = _matrix(cells)
-        # A copy that has only the mean does not contradict one that has the interval too.
-        fullest = max(len(cell.raw) for cell in cells)
-        full = [index for index, cell in enumerate(cells) if len(cell.raw) == fullest]
-        first = min(full, key=lambda index: values[index].tolist())  # whatever the files' order
-        for cell, row in zip(cells, values, strict=True):
-            differs = ~np.isclose(row, values[first], rtol=SAME, atol=0, equal_nan=True)
-            if differs[: len(cell.raw)].any():
-                column = int(differs.argmax())
-                ages = "" if series == gbd.SBR else f", age {gbd.age_label(gbd.AGE_STARTS[age])}"
-                self.problems.append(
-                    f"{cells[first]} and {cell} give different values for {series}, {year}{ages}: "
-                    f"{cell.origin.columns[column]} is {values[first, column]:.10g} and "
-                    f"{row[column]:.10g}. Remove one, or pass the right one as --override."
-                )
-                break
-        return cells[first]
-
-    def _judge(self, cells: list[Cell], values: Floats) -> None:
-        with np.errstate(invalid="ignore"):
-            unfit = ~((values >= 0) & (values < np.inf))
-        for row in np.flatnonzero(unfit.any(axis=1)).tolist():
-            cell, column = cells[row], int(unfit[row].argmax())
-            value = cell.raw[column]
-            state = "is empty" if np.isnan(value) else f"is {value:g}"
-            state = "is negative" + f" ({value:g})" if value < 0 else state
-            state = cell.rows.flaws.get((cell.row, column), state)
-            self.problems.append(
-                f"{cell}: {cell.origin.columns[column]} {state}. Expected a number, zero or more, "
-                f"for {cell.kind.series}. Correct the cell."
-            )
-        if not cells[0].origin.draws:
-            mean, lower, upper = values.T
-            outside = (mean < lower * (1 - SAME)) | (mean > upper * (1 + SAME))
-            for row in np.flatnonzero(outside & ~unfit.any(axis=1)).tolist():
-                given = cells[row].raw
-                self.problems.append(
-                    f"{cells[row]}: the mean {given[0]:g} lies outside its interval, from "
-                    f"{given[1]:g} to {given[2]:g}. Check that the columns are not swapped."
-                )
-
-    def _check_ceiling(self, series: Series, cells: list[Cell], rates: Floats) -> None:
-        ceiling = _COVARIATE_CEILINGS.get(series) or _CEILINGS[series.measure or 0]
-        if rates.max() > ceiling:
-            row, column = np.unravel_index(rates.argmax(), rates.shape)
-            cell = cells[row]
-            read_as = "a number, over the population"
-            if cell.kind.is_rate:
-                read_as = "a rate per person" if cell.kind.per == 1 else "a rate per 100,000"
-            unit = "per live birth" if series == gbd.SBR else "per woman-year"
-            self.problems.append(
-                f"{cell}: {cell.origin.columns[column]} makes {series} {rates.max():.4g} {unit}. "
-                f"Expected at most {ceiling:g}. It was read as {read_as}, as the layout "
-                f"'{cell.origin.layout.name}' has it. Check the unit."
-            )
-
-    def _check_against_numbers(
-        self, series: Series, year: int, rank: Rank, rates: list[Cell]
-    ) -> None:
-        """That GHDx rates are per person is not confirmed for every file."""
-        numbers = self.cells.forms[series, year].get(rank._replace(is_rate=False), {})
-        for age, people in enumerate(self.populations.get(year, ()) if numbers else ()):
-            rate = rates[age]
-            if not rate.origin.layout.unit_is_certain and age in numbers:
-                number, implied = numbers[age][0], rate.mean * float(people[0])
-                # Rounding and another round's population fit within tenfold; a unit does not.
-                if min(implied, number.mean) > 0 and not 0.1 < implied / number.mean < 10:
-                    self.problems.append(
-                        f"{rate}: as a rate per person, {rate.mean:g} makes {implied:.4g} of "
-                        f"{series}, but {number} has {number.mean:g}. If the rates are per "
-                        "100,000, divide them by that, or remove them to use the numbers."
-                    )
-                    return
-
-    def _implied_population(self, year: int) -> Estimate:
-        people = []
-        for age in range(gbd.AGES):
-            pairs = self.cells.pairs(year)[age]
-            # In a rounded file, the largest rate has the most digits.
-            number, rate = max(pairs, key=lambda pair: (pair[1].mean, pair[0].mean))
-            people.append(number.mean / rate.mean)
-            self.origins |= {number.origin: None, rate.origin: None}
-            usual = median(one.mean / other.mean for one, other in pairs)
-            if not abs(people[-1] - usual) <= 0.05 * usual:
-                self.problems.append(
-                    f"{number} and {rate} imply a population of {people[-1]:.6g}, but other rows "
-                    f"imply {usual:.6g}. Correct them, or add a population extract."
-                )
-        return Estimate(np.repeat(np.array(people)[:, None], 3, axis=1), is_summary=True)
+class Assembled(NamedTuple):
+    inputs: Inputs
+    sources: list[Source]  # the files that gave them
+    releases: set[int]  # of the ordinary extracts
+    replaced: set[tuple[str, Series]]  # by table: what the files of a higher priority gave
 
 
-def _matrix(cells: Sequence[Cell]) -> Floats:
-    """Rows of draws, or of mean, lower and upper. No interval becomes one of zero width."""
-    if cells[0].origin.draws:
-        values = np.array([cell.raw for cell in cells])
-    else:
-        rows = [cell.raw.tolist() for cell in cells]
-        values = np.array([r[:1] * 3 if all(v != v for v in r[1:]) else r for r in rows])
-    # Adding zero turns -0.0 into 0.0.
-    scaled: Floats = values / np.array([[cell.kind.per] for cell in cells]) + 0.0
-    return scaled
+def reader_for(given: Given, years: tuple[int, ...]) -> Reader:
+    cells = Cells(given.pieces, given.assumed, years)
+    settle_units(cells)
+    return Reader(cells)
 
 
-def _winners(
-    cells: Cells, series: Sequence[Series], years: Sequence[int]
-) -> list[tuple[Series, int, Rank, ByAge]]:
-    return [
-        (one, year, *best) for one in series for year in years if (best := cells.best(one, year))
-    ]
-
-
-def _draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
+def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
     by_set = {origin.draws: origin for origin in origins if origin.draws}
     if not by_set:
         return tuple(range(asked or DEFAULT_DRAWS))
@@ -193,70 +60,162 @@ def _draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
     return draws
 
 
-def _replacement(series: Series, year: int, cells: Cells, rank: Rank, by_age: ByAge) -> list[Note]:
-    displaces = any(other.priority == ORDINARY for other in cells.forms[series, year])
-    if rank.priority == OVERRIDE or (rank.priority == SBR_FILE and displaces):
-        names = sorted({cell.origin.source.name for group in by_age.values() for cell in group})
-        how = "the override" if rank.priority == OVERRIDE else "the stillbirth_ratio_file"
-        return [Note(series, year, f"{series} is taken from {how} {listing(names)}")]
-    return []
-
-
-def assemble(
-    location: Location,
-    cells: Cells,
-    doubts: Sequence[Doubt],
-    causes: Sequence[Cause],
-    years: tuple[int, ...],
-    asked_draws: int | None,
-) -> tuple[Inputs, list[Source]]:
-    """What the causes need, and the files that gave it. Only the rows that are used are judged."""
-    coverage = Coverage(cells, years)
-    needed = needs.needed(causes, coverage.has)
-    usable = [None, gbd.LIVE_BIRTHS, *needs.usable(causes)] if doubts else []
-    reader = _Reader(cells)
-    reader.problems += [
-        doubt.message
-        for doubt in doubts
-        if doubt.series in usable and (doubt.year < 0 or doubt.year in years)
+def doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[int]) -> list[str]:
+    """The messages on rows that a build might have used."""
+    usable = {None, *STANDS_FOR, *needs.usable(causes)} if doubts else set()
+    return [
+        one.message
+        for one in doubts
+        if one.series in usable and (one.year < 0 or one.year in years)
     ]
+
+
+def judge(
+    reader: Reader, given: Given, causes: Sequence[Cause], asked_draws: int | None
+) -> tuple[list[Series], tuple[int, ...]]:
+    """The series that the causes need, and their draws. Only the rows that are used are judged."""
+    if given.refusal:
+        raise InputError(given.refusal)
+    cells = reader.cells
+    coverage = Coverage(cells)
+    needed = needs.needed(causes, coverage.has)
+    problems = doubted(given.doubts, causes, cells.years)
     if lacking := [series for series in needed if not coverage.whole(series)]:
-        _refuse(reader.problems, explain(lacking, coverage, location))
-
-    winners = _winners(cells, needed, years)
-    origins = {
-        cell.origin: None for *_, by_age in winners for group in by_age.values() for cell in group
-    }
-    draws = _draws(list(origins), asked_draws)
-    estimates: dict[Series, dict[int, Estimate]] = {series: {} for series in needed}
-    for series in needed:  # the population comes first
-        for year in years:
-            if estimate := reader.estimate(series, year):
-                estimates[series][year] = estimate
-                if series == gbd.POPULATION:
-                    reader.populations[year] = estimate.values[:, :1]
-    if reader.problems:
-        _refuse(reader.problems)
-
-    # Sampled YLDs follow their cause's incidence even where that cause is in the residual.
-    # Such a row feeds no key, so a fault in it only leaves the YLDs on their own.
-    for series, year, rank, _ in _winners(cells, needs.followed(needed), years):
-        is_sampled = not rank.has_draws and not cells.lacking(series, year)
-        if is_sampled and (estimate := reader.estimate(series, year)):
-            estimates.setdefault(series, {})[year] = estimate
-
-    notes = list(dict.fromkeys(cells.notes))
-    for series, year, rank, by_age in winners:
-        notes += _replacement(series, year, cells, rank, by_age)
-        ylds = Series(gbd.YLDS, series.entity)
-        if series.entity in OTHER_DIRECT_PARTS and not coverage.has(ylds):
-            notes.append(Note(series, year, f"the extracts have no {ylds}, so none are counted"))
-    sources = [origin.source for origin in reader.origins]
-    return Inputs(location, years, draws, estimates, notes), sources
+        raise Lacking(_listed(problems, explain(lacking, coverage, given.location)))
+    origins = [
+        block.origin
+        for series in needed
+        for form, years in cells.winners(series)
+        for block in form.blocks_in(years)
+    ]
+    draws = common_draws(origins, asked_draws)
+    problems += [refusal.message for series in needed for refusal in reader[series].refusals]
+    if problems:
+        raise InputError(_listed(problems))
+    return needed, draws
 
 
-def _refuse(problems: list[str], *more: str) -> None:
+def _listed(problems: list[str], *more: str) -> str:
     lines = problems[:_MOST_PROBLEMS]
     if len(problems) > _MOST_PROBLEMS:
         lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more like these.")
-    raise InputError("\n".join([*lines, *more]))
+    return "\n".join([*lines, *more])
+
+
+def _estimates(reading: Reading, years: Sequence[int]) -> dict[int, Estimate]:
+    refused = {refusal.year for refusal in reading.refusals}
+    return {
+        years[index]: Estimate(part.values[index], is_summary=not part.has_draws)
+        for part in reading.parts
+        for index in np.flatnonzero(part.years).tolist()
+        if index not in refused
+    }
+
+
+def _lineages(reading: Reading, cells: Cells) -> list[Lineage]:
+    found = [
+        Lineage(one.files, one.shape, one.unit, tuple(cells.named(one.years)))
+        for one in reading.parts
+    ]
+    if reading.series in cells.assumed and (years := cells.named(cells.can_assume(reading.series))):
+        found.append(Lineage((), "assumed", "a figure from the settings", tuple(years)))
+    return found
+
+
+def _note_origin(part: Part, form: Form, cells: Cells) -> None:
+    """Whatever was unusual about where a series came from."""
+    series, priority, files = form.series, form.rank.priority, listing(part.files)
+    if priority == OVERRIDE:
+        cells.note(series, part.years, f"{series} is taken from the override {files}")
+    elif priority == SBR_FILE:
+        for _, displaced in cells.winners(series, up_to=ORDINARY):
+            cells.note(
+                series,
+                part.years & displaced,
+                f"{series} is taken from the stillbirth_ratio_file {files}",
+            )
+    if draws := max(block.origin.averaged for block in part.blocks):
+        cells.note(series, part.years, f"{series} is the mean of the {draws} draws in {files}")
+    if (filled := zero_by_rule(form) & part.years[:, None]).any():
+        ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[filled.any(axis=0)])
+        cells.note(
+            series,
+            at_any_age(filled),
+            f"{series} has no rows for ages {ages}, and counts as zero there",
+        )
+    ylds = Series(gbd.YLDS, series.entity)
+    if series.entity in OTHER_DIRECT_PARTS and ylds not in cells.forms:
+        cells.note(series, part.years, f"the extracts have no {ylds}, so none are counted")
+
+
+def _note_unused_stillbirths(reader: Reader, given: Given) -> None:
+    """Where the user meant to give this location's SBR, and another stands in its place."""
+    cells, reading = reader.cells, reader[gbd.SBR]
+    warn = partial(cells.note, gbd.SBR, kind="unused_input", level="warning")
+    if given.sbr_file:
+        replaced = reading.from_priority(SBR_FILE) | reading.from_priority(OVERRIDE)
+        for year in np.flatnonzero(~replaced).tolist():
+            warn(
+                np.arange(len(cells.years)) == year,
+                f"the stillbirth_ratio_file {given.sbr_file} has no figure for this location and "
+                f"year, so the SBR is from {listing(reading.files_in(year), 3)}",
+            )
+    for name in given.near_misses:
+        warn(
+            cells.can_assume(gbd.SBR),
+            f"the stillbirth figure for '{name}' fits no location, and this one took the figure "
+            f"for {EVERYWHERE}. If it is meant, write '{given.location.name}'",
+        )
+
+
+def assemble(
+    reader: Reader, given: Given, causes: Sequence[Cause], asked_draws: int | None
+) -> Assembled:
+    cells = reader.cells
+    needed, draws = judge(reader, given, causes, asked_draws)
+    readings = [reader[series] for series in needed]
+    for part in (part for reading in readings for part in reading.parts):
+        if part.form:
+            _note_origin(part, part.form, cells)
+    _note_unused_stillbirths(reader, given)
+    Agreement(reader, needed, RESIDUAL in causes).check()
+    plausibility = Plausibility(reader, needed, RESIDUAL in causes)
+    plausibility.check()
+
+    estimates = {reading.series: _estimates(reading, cells.years) for reading in readings}
+    # Sampled YLDs follow their cause's incidence even where that cause is in the residual.
+    # Such a row feeds no key, so a fault in it only leaves the YLDs on their own.
+    followed = [
+        reader[series]
+        for series in needs.followed(needed)
+        if series in cells.forms
+        and not any(form.rank.has_draws for form, _ in cells.winners(series))
+    ]
+    estimates |= {reading.series: _estimates(reading, cells.years) for reading in followed}
+
+    blocks = [
+        block
+        for reading in (*readings, *followed)
+        for part in reading.parts
+        for block in part.blocks
+    ]
+    lineages = {reading.series: _lineages(reading, cells) for reading in readings}
+    notes = list(dict.fromkeys([*cells.notes, *given.notes]))
+    return Assembled(
+        Inputs(
+            given.location,
+            cells.years,
+            draws,
+            estimates,
+            notes,
+            lineages,
+            plausibility.rounded_away(),
+        ),
+        [origin.source for origin in dict.fromkeys(block.origin for block in blocks)],
+        {id for one in readings for id, source in releases_of(one) if source.priority == ORDINARY},
+        {
+            (one.origin.where, one.kind.series)
+            for one in blocks
+            if one.origin.source.priority != ORDINARY
+        },
+    )

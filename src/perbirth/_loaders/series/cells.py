@@ -1,16 +1,20 @@
-"""One location's rows, filed by series, year and age group, and which of them wins."""
+"""One location's rows, filed by series and by form, and which form wins."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from perbirth._arrays import Floats
-from perbirth._loaders.layouts.labels import ALL_AGES, KINDS, OTHER_DIRECT_BY_NAME, Kind
-from perbirth._loaders.layouts.rows import ROW, Rows
-from perbirth._loaders.layouts.sources import Origin
-from perbirth._model import gbd
+from perbirth._arrays import Floats, Mask, at_any_age
+from perbirth._loaders.layouts.labels import OTHER_DIRECT_BY_NAME
+from perbirth._loaders.layouts.rows import Rows
+from perbirth._loaders.layouts.sources import OVERRIDE
+from perbirth._loaders.series.blocks import Block, Cell, blocks_of
+from perbirth._model import gbd, needs
 from perbirth._model.causes import (
     OTHER_DIRECT_CORE,
     OTHER_DIRECT_PARTS,
@@ -21,127 +25,179 @@ from perbirth._model.causes import (
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 
-# Files that different programs saved differ in their last digits.
-SAME = 1e-9
-
-
-class Cell(NamedTuple):
-    rows: Rows
-    position: int
-    kind: Kind
-
-    @property
-    def origin(self) -> Origin:
-        return self.rows.origin
-
-    @property
-    def row(self) -> int:
-        return int(self.rows.ids[self.position, ROW])
-
-    @property
-    def raw(self) -> Floats:
-        values: Floats = self.rows.values[self.position]
-        return values
-
-    @property
-    def mean(self) -> float:
-        return float(self.raw[0]) / self.kind.per
-
-    def __str__(self) -> str:
-        return f"{self.origin.where}, row {self.row}"
-
 
 class Rank(NamedTuple):
     """Which form of a series wins: the greater, field by field."""
 
     priority: int
-    is_direct: bool  # ASFR as a covariate, not as live births
+    directness: int  # ASFR as a covariate is more direct than live births
     has_draws: bool
     is_rate: bool
+    is_grouped: bool  # given by age group, not added up from single years
 
 
-ByAge = dict[int, list[Cell]]
+# The series that stand in for another, and how directly.
+_DIRECT = 2
+STANDS_FOR = {gbd.LIVE_BIRTHS: (gbd.ASFR, 0)}
 
 
-def ages_of(series: Series) -> range:
-    return range(ALL_AGES, ALL_AGES + 1) if series == gbd.SBR else range(gbd.AGES)
+@dataclass(eq=False)
+class Form:
+    """All that the files have of one series in one form. Arrays are (year, age)."""
+
+    series: Series
+    rank: Rank
+    blocks: list[Block] = field(default_factory=list)
+
+    @cached_property
+    def present(self) -> Mask:
+        return reduce(np.logical_or, (block.at >= 0 for block in self.blocks))
+
+    def gathered(self, of_block: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
+        """Each cell's value in the first block that has the cell."""
+        found = of_block(self.blocks[-1])
+        for block in reversed(self.blocks[:-1]):
+            found[block.at >= 0] = of_block(block)[block.at >= 0]
+        return found
+
+    @property
+    def means(self) -> Floats:
+        return self.gathered(lambda block: block.means)
+
+    @property
+    def slack(self) -> Floats:
+        return self.gathered(lambda block: block.slack)
+
+    def cells(self, year: int, age: int) -> list[Cell]:
+        """More than one where a row is repeated. ``year`` is a position, as ``age`` is."""
+        return [Cell(one, int(one.at[year, age])) for one in self.blocks if one.at[year, age] >= 0]
+
+    def blocks_in(self, years: Mask) -> list[Block]:
+        return [block for block in self.blocks if (block.at[years] >= 0).any()]
+
+    def files(self, years: Mask) -> list[str]:
+        return sorted({block.origin.source.name for block in self.blocks_in(years)})
+
+
+class Pair(NamedTuple):
+    """Two forms whose quotient is a head count: a number and its rate give the population."""
+
+    number: Form
+    rate: Form
+
+
+def ages_of(series: Series) -> int:
+    return 1 if series == gbd.SBR else gbd.AGES
 
 
 class Cells:
-    def __init__(self, pieces: Iterable[Rows], assumed: Mapping[Series, float]) -> None:
-        self.assumed = assumed
+    def __init__(
+        self, pieces: Iterable[Rows], assumed: Mapping[Series, float], years: tuple[int, ...]
+    ) -> None:
+        self.assumed, self.years = assumed, years
         self.notes: list[Note] = []
-        self.forms: dict[tuple[Series, int], dict[Rank, ByAge]] = defaultdict(dict)
-        self._pairs: dict[int, dict[int, list[tuple[Cell, Cell]]]] = {}
-        by_name = []
-        for rows in pieces:
-            groups = defaultdict(list)
-            for index, (kind, _, year, age, _) in enumerate(rows.ids.tolist()):
-                groups[kind, year].append((age, Cell(rows, index, KINDS[kind])))
-            for (kind, year), cells in groups.items():
-                series = KINDS[kind].series
-                if series.entity == OTHER_DIRECT_BY_NAME:
-                    by_name.append((series, year, cells))
-                else:
-                    self._file(series, year, cells)
-        told = set(self.forms)
-        for series, year, cells in by_name:
-            self._file(self._other_direct(series, year, told), year, cells)
+        self.forms: dict[Series, list[Form]] = {}  # the best first
+        self._covered: dict[Series, Mask] = {}
+        # By name, so that the order in which the files were given leaves no trace.
+        in_order = sorted(pieces, key=lambda rows: (rows.origin.source.name, rows.origin.where))
+        blocks = [block for rows in in_order for block in blocks_of(rows, years)]
+        told = {block.kind.series for block in blocks}
+        for block in blocks:
+            self._file(self._series_of(block, told), block)
+        for forms in self.forms.values():
+            forms.sort(key=lambda form: form.rank, reverse=True)
 
-    def _file(self, series: Series, year: int, cells: list[tuple[int, Cell]]) -> None:
-        first = cells[0][1]
-        is_direct = series != gbd.LIVE_BIRTHS
-        rank = Rank(
-            first.origin.source.priority, is_direct, bool(first.origin.draws), first.kind.is_rate
-        )
-        by_age = self.forms[series if is_direct else gbd.ASFR, year].setdefault(rank, {})
-        for age, cell in cells:
-            by_age.setdefault(age, []).append(cell)
-
-    def _other_direct(self, named: Series, year: int, told: set[tuple[Series, int]]) -> Series:
-        """Public files use this name for the whole, so no part is ever added to it."""
-        whole = Series(named.measure, OTHER_DIRECT_WHOLE)
-        if (whole, year) in told:
+    def _series_of(self, block: Block, told: set[Series]) -> Series:
+        """Public files call the whole "other direct", so no part is ever added to that name."""
+        series = block.kind.series
+        if series.entity != OTHER_DIRECT_BY_NAME:
+            return series
+        whole = Series(series.measure, OTHER_DIRECT_WHOLE)
+        if whole in told:
             return whole
-        if any((Series(named.measure, part), year) in told for part in OTHER_DIRECT_PARTS):
+        if any(Series(series.measure, part) in told for part in OTHER_DIRECT_PARTS):
             message = f"'{OTHER_DIRECT_WHOLE.names[0]}' has no id and is taken as c1160, the whole"
-            self.notes.append(Note(whole, year, message))
+            self.note(whole, at_any_age(block.at >= 0), message)
             return whole
-        return Series(named.measure, OTHER_DIRECT_CORE)
+        return Series(series.measure, OTHER_DIRECT_CORE)
 
-    def best(self, series: Series, year: int) -> tuple[Rank, ByAge] | None:
-        forms = self.forms.get((series, year))
-        return (max(forms), forms[max(forms)]) if forms else None
+    def _file(self, given: Series, block: Block) -> None:
+        series, directness = STANDS_FOR.get(given, (given, _DIRECT))
+        origin, is_grouped = block.origin, not block.sheet.is_summed
+        rank = Rank(
+            origin.source.priority, directness, bool(origin.draws), block.kind.is_rate, is_grouped
+        )
+        forms = self.forms.setdefault(series, [])
+        if not (form := next((one for one in forms if one.rank == rank), None)):
+            forms.append(form := Form(series, rank))
+        form.blocks.append(block)
 
-    def pairs(self, year: int) -> dict[int, list[tuple[Cell, Cell]]]:
-        """By age group, each number that has its rate: together they give the population."""
-        if year in self._pairs:
-            return self._pairs[year]
-        found: dict[int, list[tuple[Cell, Cell]]] = defaultdict(list)
-        for (_, of_year), forms in self.forms.items():
-            for rank, rates in forms.items():
-                if of_year == year and rank.is_rate and not rank.has_draws:
-                    for age, numbers in forms.get(rank._replace(is_rate=False), {}).items():
-                        found[age] += [
-                            (number, rate)
-                            for number in numbers
-                            for rate in rates.get(age, ())
-                            if 0 < number.mean < np.inf and 0 < rate.mean < np.inf
-                        ]
-        self._pairs[year] = {age: pairs for age, pairs in found.items() if pairs}
-        return self._pairs[year]
+    def note(
+        self,
+        series: Series | None,
+        years: Mask,
+        message: str,
+        kind: str = "assumption",
+        level: str = "info",
+    ) -> None:
+        self.notes += [Note(series, year, message, kind, level) for year in self.named(years)]
 
-    def can_assume(self, series: Series, year: int) -> bool:
+    def named(self, years: Mask) -> list[int]:
+        return [self.years[index] for index in np.flatnonzero(years).tolist()]
+
+    def winners(self, series: Series, up_to: int = OVERRIDE) -> Iterator[tuple[Form, Mask]]:
+        """Each form that wins in some years, with those years. ``up_to`` limits the priority."""
+        undecided = np.ones(len(self.years), bool)
+        for form in self.forms.get(series, ()):
+            if form.rank.priority <= up_to and (won := undecided & form.present.any(axis=1)).any():
+                yield form, won
+                undecided = undecided & ~won
+
+    def has(self, series: Series) -> Mask:
+        """The years in which it has any row."""
+        present = (form.present.any(axis=1) for form in self.forms.get(series, ()))
+        return reduce(np.logical_or, present, np.zeros(len(self.years), bool))
+
+    @cached_property
+    def rate_pairs(self) -> list[Pair]:
+        """Each rate with the number that is given in the same way."""
+        return [
+            Pair(number, rate)
+            for series, forms in self.forms.items()
+            if series.is_burden and len(forms) > 1
+            for number, rate in product(forms, forms)
+            if rate.rank.is_rate and not number.rank.is_rate
+            if number.rank[:3] == rate.rank[:3]
+        ]
+
+    def pairs_for(self, series: Series) -> list[Pair]:
+        """What a series can be worked out from where no file gives it."""
+        pairs = self.rate_pairs if series == gbd.POPULATION else []
+        return [pair for pair in pairs if not pair.rate.rank.has_draws]
+
+    def can_assume(self, series: Series) -> Mask:
         """Data wins over an assumption, and the severe fraction stands for both sequelae."""
         is_split = series.measure == gbd.INCIDENCE
         rivals = [Series(series.measure, e) for e in (S180, S181)] if is_split else [series]
-        return series in self.assumed and not any((one, year) in self.forms for one in rivals)
+        return ~reduce(np.logical_or, map(self.has, rivals)) & (series in self.assumed)
 
-    def lacking(self, series: Series, year: int) -> list[int]:
-        """The age groups for which the winning form has no value."""
-        if best := self.best(series, year):
-            return [age for age in ages_of(series) if age not in best[1]]
-        if self.can_assume(series, year):
-            return []
-        derived = self.pairs(year) if series == gbd.POPULATION else {}
-        return [age for age in ages_of(series) if age not in derived]
+    def covered(self, series: Series) -> Mask:
+        """(year, age): where there is a value, from the winning form or in its absence."""
+        if series not in self._covered:
+            covered = np.zeros((len(self.years), ages_of(series)), bool)
+            if series in self.assumed:
+                covered[self.can_assume(series)] = True
+            if not self.has(series).all():
+                for number, rate in self.pairs_for(series):
+                    covered |= (number.means > 0) & (rate.means > 0)
+            for form, years in self.winners(series):
+                covered[years] = (form.present | zero_by_rule(form))[years]
+            self._covered[series] = covered
+        return self._covered[series]
+
+
+def zero_by_rule(form: Form) -> Mask:
+    """The cells that have no row because GBD does not model the series at that age."""
+    unmodelled = np.zeros(ages_of(form.series), bool)
+    unmodelled[list(needs.UNMODELLED_AGES.get(form.series, ()))] = True
+    return unmodelled & ~form.present

@@ -5,8 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
+from perbirth._arrays import Mask
+from perbirth._errors import InputError
 from perbirth._loaders.layouts.sources import OVERRIDE
-from perbirth._loaders.series.cells import Cells, ages_of
+from perbirth._loaders.series.cells import Cells
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
 from perbirth._model.estimates import Location
@@ -19,17 +23,22 @@ _ALTERNATIVES = {
 }
 
 
-class Coverage:
-    """Which series one location has in some years."""
+class Lacking(InputError):
+    """Series are missing, so the rows that could not be used may explain why."""
 
-    def __init__(self, cells: Cells, years: Sequence[int]) -> None:
-        self._cells, self._years = cells, years
+
+class Coverage:
+    """Which series one location has, in all its years or in one."""
+
+    def __init__(self, cells: Cells, year: int | None = None) -> None:
+        self._cells = cells
+        self._years = np.array([year in (None, one) for one in cells.years])
 
     def has(self, series: Series) -> bool:
-        return any((series, year) in self._cells.forms for year in self._years)
+        return series in self._cells.forms and bool(self._cells.has(series)[self._years].any())
 
     def whole(self, series: Series) -> bool:
-        return not any(self._cells.lacking(series, year) for year in self._years)
+        return bool(self._cells.covered(series)[self._years].all())
 
     def gaps(self) -> dict[str, list[Series]]:
         return needs.gaps(self.has, self.whole)
@@ -38,9 +47,9 @@ class Coverage:
         """One entry for each way in which the series falls short, with its years."""
         name = str(series) + _ALTERNATIVES.get(series.entity, "")
         years_by_gap = defaultdict(list)
-        for year in self._years:
-            if ages := self._cells.lacking(series, year):
-                years_by_gap[self._partly(series, year, ages)].append(year)
+        lacking = ~self._cells.covered(series)
+        for year in np.flatnonzero(self._years & lacking.any(axis=1)).tolist():
+            years_by_gap[self._partly(series, year, lacking[year])].append(self._cells.years[year])
         return [f"{name}, {spans(years)}{gap}" for gap, years in years_by_gap.items()]
 
     def in_brief(self, lacking: Sequence[Series]) -> list[str]:
@@ -49,15 +58,18 @@ class Coverage:
         partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
         return gbd.describe(absent, _ALTERNATIVES) + partial
 
-    def _partly(self, series: Series, year: int, ages: list[int]) -> str:
-        if len(ages) == len(ages_of(series)):
+    def _partly(self, series: Series, year: int, ages: Mask) -> str:
+        if ages.all():
             return ""
-        gap = f", ages {gbd.age_labels(gbd.AGE_STARTS[age] for age in ages)}"
-        if best := self._cells.best(series, year):
-            rank, by_age = best
-            holders = sorted({cell.origin.where for cells in by_age.values() for cell in cells})
-            rule = "; an override replaces a whole series" if rank.priority == OVERRIDE else ""
-            gap += f" (the other ages are in {listing(holders, 3)}{rule})"
+        gap = f", ages {gbd.age_labels(np.array(gbd.AGE_STARTS)[ages])}"
+        for form, years in self._cells.winners(series):
+            if years[year]:
+                holders = sorted(
+                    {one.origin.where for one in form.blocks if (one.at[year] >= 0).any()}
+                )
+                rule = "; an override replaces a whole series" * (form.rank.priority == OVERRIDE)
+                rule += "; a group needs all five of its single years" * (not form.rank.is_grouped)
+                gap += f" (the other ages are in {listing(holders, 3)}{rule})"
         return gap
 
 

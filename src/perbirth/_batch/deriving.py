@@ -1,0 +1,116 @@
+"""From one location's rows to its artifact in memory, with the record of how it was made."""
+
+from dataclasses import dataclass
+
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.keys import add_aliases, stored_values
+from perbirth._artifact.provenance import InputFile, InputSeries, Provenance, UsedSettings
+from perbirth._loaders.layouts.references import Reference
+from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Source
+from perbirth._loaders.replacements import Replaced
+from perbirth._loaders.series.assembly import Assembled, assemble, reader_for
+from perbirth._loaders.series.assumptions import as_settings
+from perbirth._loaders.series.given import Given
+from perbirth._model import needs
+from perbirth._model.estimates import Location
+from perbirth._settings import Accepted
+from perbirth._transform.parameters import Parameters, derive_parameters
+from perbirth._transform.sampling import Sampler
+
+_ROLES = {ORDINARY: "extract", SBR_FILE: "stillbirth_ratio_file", OVERRIDE: "override"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The settings that shape the values, the same for every location."""
+
+    causes: tuple[str, ...]
+    years: tuple[int, ...]
+    draws: int | None
+    seed: int
+    age_correlation: float
+    aliases: dict[str, str]
+    life_table: Reference
+    crosswalk: Reference
+
+
+@dataclass(frozen=True)
+class Task:
+    given: Given
+    file_name: str
+    recipe: Recipe
+    named_by: Source | None
+    accept: tuple[Accepted, ...]
+
+    @property
+    def location(self) -> Location:
+        return self.given.location
+
+
+def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
+    """The artifact, and what it took from the files that replace others."""
+    given, recipe = task.given, task.recipe
+    causes = needs.select(recipe.causes)
+    assembled = assemble(reader_for(given, recipe.years), given, causes, recipe.draws)
+    inputs, life_table = assembled.inputs, recipe.life_table
+    sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
+    parameters = derive_parameters(inputs, causes, sampler, given.assumed, recipe.crosswalk.table)
+    stored = stored_values(inputs, causes, parameters, life_table.table)
+    add_aliases(stored, recipe.aliases)
+    findings = [*parameters.findings, *life_table.findings]
+    artifact = Contents.of(stored, findings, _provenance(task, assembled, parameters))
+    return artifact, {*assembled.replaced, (life_table.where, None)}
+
+
+def _settings(task: Task, assembled: Assembled) -> UsedSettings:
+    recipe, inputs = task.recipe, assembled.inputs
+    assumed = {
+        series: value
+        for series, value in task.given.assumed.items()
+        if series in inputs.estimates and len(inputs.estimates[series]) < len(inputs.years)
+    }
+    return UsedSettings(
+        causes=list(recipe.causes),
+        years=list(recipe.years),
+        draws=len(inputs.draws),
+        seed=recipe.seed,
+        age_correlation=recipe.age_correlation,
+        aliases=recipe.aliases,
+        assumptions=as_settings(assumed),
+        overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),
+        postpartum_fraction_table=[list(row) for row in recipe.crosswalk.table],
+        life_table=[list(row) for row in recipe.life_table.table],
+    )
+
+
+def _input_file(source: Source) -> InputFile:
+    role = _ROLES[source.priority]
+    return InputFile(
+        name=source.name, sha256=source.sha256, role=role, release_ids=sorted(source.releases)
+    )
+
+
+def _provenance(task: Task, assembled: Assembled, parameters: Parameters) -> Provenance:
+    """Only what bears on this location, so that the other locations leave no trace in it."""
+    besides = (task.named_by, task.recipe.life_table.source, task.recipe.crosswalk.source)
+    files = {(one.name, one.sha256 or ""): one for one in (*besides, *assembled.sources) if one}
+    return Provenance(
+        location=task.location.name,
+        location_id=task.location.id,
+        release_id=min(assembled.releases) if len(assembled.releases) == 1 else None,
+        settings=_settings(task, assembled),
+        inputs=[_input_file(source) for _, source in sorted(files.items())],
+        series=[
+            InputSeries(
+                name=str(series),
+                key=key,
+                files=list(one.files),
+                form=one.form,
+                unit=one.unit,
+                years=list(one.years),
+            )
+            for key, group in parameters.feeds.items()
+            for series in group
+            for one in assembled.inputs.lineages[series]
+        ],
+    )

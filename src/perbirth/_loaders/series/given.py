@@ -1,0 +1,19 @@
+"""All that is known of one location before its rows are looked at. A worker gets it whole."""
+
+from dataclasses import dataclass
+
+from perbirth._loaders.layouts.rows import Doubt, Rows
+from perbirth._model.estimates import Location, Note
+from perbirth._model.gbd import Series
+
+
+@dataclass(frozen=True)
+class Given:
+    location: Location
+    pieces: list[Rows]
+    doubts: list[Doubt]
+    assumed: dict[Series, float]
+    refusal: str | None = None  # what was already found wrong
+    notes: tuple[Note, ...] = ()
+    near_misses: tuple[str, ...] = ()  # the names of stillbirth figures that may be meant for it
+    sbr_file: str | None = None  # the name of the stillbirth_ratio_file

@@ -1,0 +1,211 @@
+"""One location's series in all its years: the winning rows, judged and brought to one unit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+import numpy as np
+
+from perbirth._arrays import Floats, Mask
+from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE
+from perbirth._loaders.series.blocks import Block
+from perbirth._loaders.series.cells import Cells, Form, ages_of, zero_by_rule
+from perbirth._loaders.series.implied import Quotients
+from perbirth._loaders.series.judging import (
+    Refusal,
+    above_ceiling,
+    agreed_values,
+    how_read,
+    tenfold_off,
+)
+from perbirth._model import gbd
+from perbirth._model.gbd import Series
+from perbirth._text import listing
+
+POPULATION_TOLERANCE = 0.01  # real files agree to 0.2%
+_MOST_SMOOTHING = 0.1
+
+
+@dataclass(eq=False)
+class Part:
+    """A series in the years in which it has one origin."""
+
+    years: Mask
+    values: Floats  # (year, age, column); the other years hold nothing of use
+    means: Floats  # (year, age)
+    slack: Callable[[], Floats]  # how far rounding may have moved the means; seldom needed
+    blocks: list[Block]
+    unit: str
+    form: Form | None = None  # None where it is worked out from other series
+
+    @property
+    def has_draws(self) -> bool:
+        return self.form is not None and self.form.rank.has_draws
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return tuple(sorted({block.origin.source.name for block in self.blocks}))
+
+    @property
+    def shape(self) -> str:
+        if self.form is None:
+            return "implied"
+        averaged = any(block.origin.averaged for block in self.blocks)
+        spread = "draws" if self.has_draws else "mean of draws" if averaged else "summary"
+        return f"{spread}, {'rate' if self.form.rank.is_rate else 'number'}"
+
+
+@dataclass(eq=False)
+class Reading:
+    """A series per woman-year; the population and the SBR have their own units."""
+
+    series: Series
+    shape: tuple[int, int]
+    parts: list[Part] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
+
+    def _joined(self, of_part: Callable[[Part], Floats]) -> Floats:
+        joined = np.full(self.shape, np.nan)
+        for part in self.parts:
+            joined[part.years] = of_part(part)[part.years]
+        return joined
+
+    @cached_property
+    def means(self) -> Floats:
+        """NaN in the years that it lacks, or is refused in."""
+        means = self._joined(lambda part: part.means)
+        means[[refusal.year for refusal in self.refusals]] = np.nan
+        return means
+
+    @cached_property
+    def slack(self) -> Floats:
+        return self._joined(lambda part: part.slack())
+
+    def part_in(self, year: int) -> Part | None:
+        return next((part for part in self.parts if part.years[year]), None)
+
+    def files_in(self, year: int) -> tuple[str, ...]:
+        return part.files if (part := self.part_in(year)) else ("the settings",)
+
+    def from_priority(self, priority: int) -> Mask:
+        """The years in which it comes from a file of this priority."""
+        own = (one.years for one in self.parts if one.form and one.form.rank.priority == priority)
+        return reduce(np.logical_or, own, np.zeros(self.shape[0], bool))
+
+
+class Reader:
+    """Reads each series once. ``up_to`` limits the priority, to leave out the overrides."""
+
+    def __init__(self, cells: Cells, up_to: int = OVERRIDE) -> None:
+        self.cells, self._up_to = cells, up_to
+        self._readings: dict[Series, Reading] = {}
+
+    def __getitem__(self, series: Series) -> Reading:
+        if series not in self._readings:
+            reading = Reading(series, (len(self.cells.years), ages_of(series)))
+            open_years = np.ones(len(self.cells.years), bool)
+            for form, years in self.cells.winners(series, self._up_to):
+                open_years &= ~years
+                if (whole := years & (form.present | zero_by_rule(form)).all(axis=1)).any():
+                    self._read(reading, form, whole)
+            if open_years.any() and self.cells.pairs_for(series):
+                self._imply_population(reading, open_years)
+            elif series == gbd.POPULATION and self._up_to == OVERRIDE:
+                self._undo_smoothing(reading)
+            self._readings[series] = reading
+        return self._readings[series]
+
+    def _women(self, years: Mask) -> tuple[Reading, str]:
+        population = self[gbd.POPULATION]
+        part = population.part_in(int(years.argmax()))
+        verb = "in" if part and part.form else "implied by"
+        return population, f"the population {verb} {listing(part.files if part else (), 3)}"
+
+    def _read(self, reading: Reading, form: Form, years: Mask) -> None:
+        values, refusals = agreed_values(form, years, self.cells.years)
+        means = np.where(form.present, form.means, 0.0)
+        blocks = form.blocks_in(years)
+        part = Part(
+            years,
+            values,
+            means,
+            lambda: np.where(form.present, form.slack, 0),
+            blocks,
+            blocks[0].unit,
+            form,
+        )
+        reading.parts.append(part)
+        reading.refusals += refusals
+        if form.series == gbd.POPULATION:
+            return
+        population, over = self._women(years)
+        part.unit = how_read(blocks[0], over)
+        sound = years.copy()
+        sound[[refusal.year for refusal in refusals]] = False
+        if not form.rank.is_rate:
+            _divide(part, population)
+            sound &= ~np.isnan(population.means).any(axis=1)
+        for pair in self.cells.rate_pairs:
+            if pair.rate is form and not form.rank.has_draws:
+                reading.refusals += tenfold_off(pair, population.means, sound)
+        reading.refusals += above_ceiling(form, part.values, sound, over)
+
+    def _undo_smoothing(self, reading: Reading) -> None:
+        """Single years that were smoothed have the right total, but not the right age groups.
+
+        The causes' rates are for the groups' own population, so that is taken where it is known.
+        """
+        pairs = self.cells.pairs_for(gbd.POPULATION)
+        for part in list(reading.parts) if pairs and not reading.refusals else ():
+            if not part.form or part.form.rank.is_grouped or part.form.rank.priority != ORDINARY:
+                continue
+            implied = Quotients(pairs)
+            by_age = np.abs(part.means / implied.best - 1).max(axis=1)
+            in_all = np.abs(part.means.sum(axis=1) / implied.best.sum(axis=1) - 1)
+            years = part.years & (in_all <= POPULATION_TOLERANCE) & (by_age > POPULATION_TOLERANCE)
+            years &= (by_age < _MOST_SMOOTHING) & (
+                implied.error.max(axis=1) < POPULATION_TOLERANCE / 5
+            )
+            if years.any():
+                message = (
+                    f"the single years in {listing(part.files, 3)} add up to the population that "
+                    f"the causes' numbers and rates imply, but miss an age group by up to "
+                    f"{by_age[years].max():.1%}, as smoothed figures do; the implied one is used"
+                )
+                self.cells.note(gbd.POPULATION, years, message, "inputs_disagree")
+                part.years = part.years & ~years
+                self._imply_population(reading, years)
+        reading.parts = [part for part in reading.parts if part.years.any()]
+
+    def _imply_population(self, reading: Reading, years: Mask) -> None:
+        quotients = Quotients(self.cells.pairs_for(reading.series))
+        women = quotients.best
+        if not (years := years & ~np.isnan(women).any(axis=1)).any():
+            return
+        blocks = quotients.blocks(years)
+        rate = next(block for block in blocks if block.kind.is_rate)
+        unit = f"a number over {how_read(rate, '')}"
+        values = np.repeat(women[:, :, None], 3, axis=2)
+        reading.parts.append(
+            Part(years, values, women, lambda: women * quotients.error, blocks, unit)
+        )
+        reading.refusals += quotients.refusals(years, "a population", "add a population extract")
+
+
+def _divide(part: Part, population: Reading) -> None:
+    """From a number to a rate. None among no women is a rate of zero."""
+    women, of_numbers = population.means, part.slack
+
+    def per_woman(numbers: Floats, women: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return (
+                numbers / women
+                if (women > 0).all()
+                else np.where(numbers == 0, 0.0, numbers / women)
+            )
+
+    part.values, part.means = (
+        per_woman(part.values, women[:, :, None]),
+        per_woman(part.means, women),
+    )
+    part.slack = lambda: per_woman(of_numbers() + part.means * population.slack, women)

@@ -1,0 +1,95 @@
+"""The ranges in which real figures lie, all ages together. A value outside has a wrong unit.
+
+Where a range comes from real figures, they are those of GBD 2016 for 194 countries from 1990 to
+2016, and the range leaves at least a twofold margin to them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from perbirth._model import gbd
+from perbirth._model.gbd import Series
+from perbirth._text import figure
+
+# The slips that people make. Of those that fit a range, the one nearest its usual value is named.
+_FACTORS = (10, 100, 1000, 100_000, 10**6, 10**7, 10**8, 10**10)
+
+
+class Range(NamedTuple):
+    quantity: str
+    low: float
+    high: float
+    usual: float
+    per: int = 1  # the live births that it is given for
+
+    def outside(self, value: float, slack: float = 0.0) -> bool:
+        """Zero is another finding's business."""
+        return value > 0 and (value + slack < self.low or value - slack > self.high)
+
+    def verdict(self, value: float) -> str:
+        """What is wrong with a value outside, and the factor that would fit."""
+        verb, sign = ("Dividing", -1) if value > self.high else ("Multiplying", 1)
+        fitting = [one for one in _FACTORS if self.low <= value * one**sign <= self.high]
+        factor = min(
+            fitting or [10 ** round(abs(math.log10(self.usual) - math.log10(value)))],
+            key=lambda one: abs(math.log10(value / self.usual) + sign * math.log10(one)),
+        )
+        return (
+            f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible. "
+            f"{verb} it by {factor:,.0f} would fit"
+        )
+
+    @property
+    def _bounds(self) -> str:
+        low, high = (f"{one:,.7f}".rstrip("0").rstrip(".") for one in (self.low, self.high))
+        return f"{low} to {high}" if self.low else f"at most {high}"
+
+
+WOMEN = Range("women aged 10 to 54", 100, 6e9, 3e6)
+CHILDREN = Range("children per woman", 0.5, 10, 2.5)
+STILLBIRTHS = Range("stillbirths per live birth", 0.0003, 0.2, 0.012)
+SEVERE_FRACTION = Range("of the hemorrhage cases severe", 0.01, 0.6, 0.15)
+ALL_DEATHS = Range(
+    "deaths per 100,000 live births", 0.4, 3000, 100, gbd.PER_100K
+)  # seen: 0.8 to 1,064
+_CASES = Range("cases per live birth", 0.001, 5, 0.1)
+_DEATHS = ALL_DEATHS._replace(low=0.005, high=900, usual=15)  # seen: 0.01 to 407
+_YLDS = Range("YLDs per live birth", 0.00001, 0.05, 0.0007)  # seen: 0.00004 to 0.022
+# For a cause of which no real figures are at hand.
+_ANY_DEATHS = _DEATHS._replace(low=0.001, high=2000)
+_ANY_YLDS = _YLDS._replace(low=0.000001, high=0.2)
+# The fewest deaths of one cause that a country has been seen to have, per live birth.
+FEWEST_DEATHS = 0.01 / gbd.PER_100K
+
+_USUAL = {gbd.INCIDENCE: _CASES, gbd.DEATHS: _DEATHS, gbd.YLDS: _YLDS}
+_SMALL_YLDS = _YLDS._replace(low=0.000002, high=0.02, usual=0.0002)
+_BY_CAUSE = {
+    (gbd.DEATHS, "c366"): ALL_DEATHS,
+    (gbd.DEATHS, "c741"): _DEATHS._replace(low=0, usual=1),  # next to none where HIV is rare
+    (gbd.DEATHS, "c374"): _DEATHS._replace(low=0.001, usual=3),  # GBD 2016 has it only within c371
+    (gbd.DEATHS, "c1118"): _ANY_DEATHS,
+    (gbd.DEATHS, "c1119"): _ANY_DEATHS,
+    (gbd.YLDS, "c370"): _YLDS._replace(high=0.1, usual=0.002),  # fistula
+    (gbd.YLDS, "c374"): _SMALL_YLDS,
+    (gbd.YLDS, "s180"): _SMALL_YLDS,
+    (gbd.YLDS, "s181"): _SMALL_YLDS,
+    (gbd.YLDS, "c1118"): _ANY_YLDS,
+    (gbd.YLDS, "c1119"): _ANY_YLDS,
+}
+
+
+def range_of(series: Series) -> Range:
+    """For the deaths, cases or YLDs of one GBD cause or sequela."""
+    assert series.measure and series.entity
+    return _BY_CAUSE.get((series.measure, series.entity.code), _USUAL[series.measure])
+
+
+def range_of_sum(parts: Sequence[Series]) -> Range:
+    """Some of the parts may be zero, so the floor is the lowest of their floors."""
+    ranges = [range_of(part) for part in parts]
+    high = sum(one.high for one in ranges)
+    if parts[0].measure == gbd.DEATHS:
+        high = min(high, ALL_DEATHS.high)
+    low = min((one.low for one in ranges if one.low), default=0.0)
+    return ranges[0]._replace(low=low, high=high, usual=sum(one.usual for one in ranges))

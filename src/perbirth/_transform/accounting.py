@@ -1,0 +1,145 @@
+"""A finding for each cell that breaks a ratio, and for each remark on a series."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from perbirth._arrays import Floats, Mask
+from perbirth._model import gbd
+from perbirth._model.causes import C741, Cause, Exposed
+from perbirth._model.estimates import Inputs, Note
+from perbirth._model.findings import Finding
+from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
+from perbirth._model.gbd import Series
+from perbirth._text import percent_of
+from perbirth._transform.evaluate import Arrays, evaluate
+from perbirth._transform.rates import Rates
+
+
+def _cells(
+    kind: str,
+    level: str,
+    key: str | None,
+    affected: Mask,
+    values: Floats | None,
+    years: Sequence[int],
+    message: str,
+) -> Iterator[Finding]:
+    if not affected.any():
+        return
+    counts = affected.sum(axis=2)
+    for year, age in np.argwhere(counts).tolist():
+        largest, text = None, message
+        if values is not None:
+            cell = values[year, age][affected[year, age]]
+            # JSON has no infinity, so x / 0 shows in the message alone.
+            finite = cell[np.isfinite(cell)]
+            largest = float(finite.max()) if finite.size else None
+            if finite.size < cell.size:
+                text += ", after a division by zero"
+        draws = int(counts[year, age])
+        yield Finding(kind, level, key, years[year], gbd.AGE_STARTS[age], draws, largest, text)
+
+
+def _summed_cfr(causes: Sequence[Cause], arrays: Arrays) -> Floats:
+    """The most that one mother's cfrs add up to. Each branch counts, so hemorrhage does twice."""
+    totals = dict.fromkeys(Exposed, np.zeros(()))
+    for cause in causes:
+        for branch in cause.branches:
+            worst = np.zeros(())
+            for severity in branch.severities:
+                possible = arrays[branch.risk.name] * evaluate(severity.share, arrays) > 0
+                worst = np.maximum(worst, possible * evaluate(severity.cfr, arrays))
+            totals[cause.exposed] = totals[cause.exposed] + worst
+    return np.maximum(totals[Exposed.BIRTHS], totals[Exposed.LOSSES])
+
+
+class BrokenCells:
+    def __init__(
+        self, causes: Sequence[Cause], arrays: Arrays, women: Floats, years: Sequence[int]
+    ) -> None:
+        self._causes, self._arrays, self._women, self._years = causes, arrays, women, years
+
+    def findings(self, raws: Mapping[Key, Floats]) -> Iterator[Finding]:
+        """``raws`` has the derived keys before any repair."""
+        for key, raw in raws.items():
+            if raw.max() > 1:
+                yield from self._of_key(key, raw)
+        total = _summed_cfr(self._causes, self._arrays)
+        message = "the cfrs that one mother can have at once sum above 1, so some deaths are lost"
+        yield from _cells(
+            "cfr_sum_above_one", "warning", None, total > 1, total, self._years, message
+        )
+
+    def _of_key(self, key: Key, raw: Floats) -> Iterator[Finding]:
+        years = self._years
+        if isinstance(key.rule, Crosswalk):
+            # Its tail passes 1 by design, so that is no fault of the extracts.
+            yield from _cells(
+                "clipped", "info", key.name, raw > 1, raw, years, "set to 1 from above 1"
+            )
+        elif key.unit.at_most_one:
+            message = f"set to 1 from above 1, which loses {self._loss(key, raw)}"
+            yield from _cells("clipped", "warning", key.name, raw > 1, raw, years, message)
+        elif key.unit is YLDS_PER_CASE:
+            no_cases = np.isinf(raw)
+            message = "YLDs with no cases, set to 0"
+            yield from _cells(
+                "zero_denominator", "warning", key.name, no_cases, None, years, message
+            )
+            message = "over 1 YLD per case, from long-term sequelae of earlier births"
+            long_term = (raw > 1) & ~no_cases
+            yield from _cells("long_term_ylds", "info", key.name, long_term, raw, years, message)
+
+    def _number(self, rate: Floats) -> float:
+        return float((rate * self._women).sum())
+
+    def _loss(self, key: Key, raw: Floats) -> str:
+        """What share of the events a clip takes away, over all ages, years and draws."""
+        assert isinstance(key.rule, Operation)
+        events = evaluate(key.rule.left, self._arrays)
+        lost = self._number(events * (1 - 1 / np.maximum(raw, 1)))
+        deaths = [cause.targets["deaths"] for cause in self._causes if "deaths" in cause.targets]
+        noun = "deaths" if key.rule.left in deaths else "cases"
+        words = (
+            f"{percent_of(lost / (self._number(events) or 1))} of the location's {noun} of this "
+            "cause"
+        )
+        if noun == "deaths" and len(deaths) > 1:
+            every = sum(self._number(evaluate(term, self._arrays)) for term in deaths)
+            words += f" and {percent_of(lost / (every or 1))} of all its deaths"
+        return words
+
+
+def _all_zero(key: str, series: Series, values: Floats, inputs: Inputs) -> Iterator[Finding]:
+    if values[:, 0].all():
+        return
+    for year, count in zip(inputs.years, (~values.any(axis=1)).sum(axis=1).tolist(), strict=True):
+        if count:
+            level, why = "warning", ""
+            if series.entity == C741:
+                level, why = "info", ", as in many places where HIV is rare"
+            elif (series, year) in inputs.rounded_away:
+                level, why = "info", ", since so few deaths round to zero in its file"
+            draws = None if series in (gbd.POPULATION, gbd.SBR) else count
+            yield Finding(
+                "all_zero", level, key, year, None, draws, None, f"{series}: zero at every age{why}"
+            )
+
+
+def _of_note(note: Note, key: str | None) -> Finding:
+    return Finding(note.kind, note.level, key, note.year, None, None, None, note.message)
+
+
+def of_series(
+    feeds: Mapping[str, Sequence[Series]], rates: Rates, inputs: Inputs
+) -> Iterator[Finding]:
+    for name, group in feeds.items():
+        for series in group:
+            yield from _all_zero(name, series, rates[series], inputs)
+        yield from (_of_note(note, name) for note in rates.notes if note.series in group)
+    # An aside on a series that feeds no key is of no interest, but a warning always is.
+    fed = {series for group in feeds.values() for series in group}
+    for note in rates.notes:
+        if note.series not in fed and (note.series is None or note.level == "warning"):
+            yield _of_note(note, None)
