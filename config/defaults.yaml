@@ -2,6 +2,8 @@
 #   perbirth build extracts --config config/defaults.yaml
 # Flags win over the file. Paths are relative to the file.
 
+# preset: public        # or mncnh; whatever is set in this file wins over it
+
 extracts: []            # files or folders; those on the command line replace this list
 overrides: []           # extracts whose series replace the others'
 # output_dir: artifacts # left unset, it is ./artifacts in the working directory
@@ -13,9 +15,11 @@ causes: all             # or a list of names; `perbirth build --help` has them
 
 seed: 0
 age_correlation: 0.5    # of sampled values, between any two age groups
+# asfr: sampled         # or mean: the same fertility in every draw
 
 # stillbirth_ratio_file: sbr_24_weeks.csv   # a covariate file that has no covariate_id
 # postpartum_fraction_file: crosswalk.csv   # age_start, age_end, pred_diff_mean, pred_diff_sd
 
 aliases: {}             # {new.key: existing.key}
 assumptions: {}         # for series that the extracts lack; see public.yaml
+accept: []              # known warnings: [{kind: clipped, key: sepsis.fatality, ages: 50-54}]

@@ -1,18 +1,7 @@
-# For IHME's MNCNH simulation:
+# A start for your own settings for IHME's MNCNH simulation:
 #   perbirth build extracts --config config/mncnh.yaml
 
-# It does not model hypertensive disorders apart. Left out here, they join the residual.
-causes:
-  - maternal_obstructed_labor_and_uterine_rupture
-  - maternal_hemorrhage
-  - maternal_sepsis_and_other_maternal_infections
-  - residual_maternal_disorders
-  - abortion_miscarriage_ectopic_pregnancy
-  - postpartum_depression
+preset: mncnh
 
-# Its GBD 2023 version reads the SBR under another name.
-aliases:
-  covariate.stillbirth_24_weeks_to_live_birth_ratio.estimate: covariate.stillbirth_to_live_birth_ratio.estimate
-
-# GBD 2023's SBR comes as a file with no covariate_id. Name yours here.
+# GBD 2023's SBR from 24 weeks comes as a file with no covariate_id. Name yours here.
 # stillbirth_ratio_file: sbr_24_weeks.csv

@@ -41,6 +41,12 @@ def test_an_installed_copy(route, root, demo, tmp_path):
     shutil.rmtree(source)
 
     assert run(python, "-c", "import perbirth; print(perbirth.__file__)").startswith(str(packages))
-    for step in ("demo in --draws 20", "build in -o out", "report out/examplia.hdf"):
+    for step in (
+        "demo in --draws 20",
+        "build in -o out",
+        "report out/examplia.hdf",
+        "demo one --public",
+        "build one/download.zip --preset public",
+    ):
         run(tmp_path / "env/bin/perbirth", *step.split(), cwd=tmp_path)
     assert contents(tmp_path / "out") == contents(demo / "artifacts")

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASFR_KEY, ASSUMPTIONS, HEMORRHAGE
+from invented import ASFR_KEY, ASSUMPTIONS, CAUSES, HEMORRHAGE, SEPSIS
 
 DATA = Path(__file__).parents[2] / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
@@ -87,6 +87,29 @@ def test_real_deaths_raise_few_warnings_and_none_for_nothing(tmp_path):
         p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems
     }
     assert checks == {"exact"}
+
+
+@pytest.mark.parametrize("country", ["Ethiopia", "Nigeria"])
+def test_two_files_of_causes_give_the_published_ratio_back(cli, tmp_path, country):
+    files = [DATA / f"gbd2016/{name}.csv.gz" for name in ("deaths_and_mmr", "nonfatal_invented")]
+    cli("build", *files, "--preset", "public", "-l", country, "-o", tmp_path)
+    artifact = perbirth.read(tmp_path / f"{country.lower()}.hdf")
+    women = artifact["population.structure"]["value"].to_numpy()
+    rates = [artifact[f"cause.{one}.cause_specific_mortality_rate"] for one in CAUSES[:-1]]
+    deaths, births = (women @ rate.mean(axis=1) for rate in (sum(rates), artifact[ASFR_KEY]))
+    ratio = re.search(rf"([\d.]+) for {country}", (DATA / "README.md").read_text())[1]
+    assert 1e5 * deaths / births == pytest.approx(float(ratio), rel=0.01)
+
+
+def test_the_public_sources_lie_beside_a_build(tmp_path):
+    folders = [DATA / "gbd2016", DATA / "public-sources"]
+    outcomes = perbirth.build(folders, tmp_path, preset="public", causes=SEPSIS, draws=1)
+    assumed = {
+        one.location for one in outcomes if any("is assumed" in f.message for f in one.findings)
+    }
+    # IGME has no territories, and every other name must be joined.
+    territories = {"American Samoa", "Bermuda", "Greenland", "Guam", "Northern Mariana Islands"}
+    assert assumed == territories | {"Puerto Rico", "Taiwan"}
 
 
 def test_scan_of_every_layout(cli):

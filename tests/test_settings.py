@@ -89,3 +89,31 @@ def test_mncnh_settings(frames, root):
     assert artifact["covariate.stillbirth_24_weeks_to_live_birth_ratio.estimate"].equals(
         artifact[SBR_KEY]
     )
+
+
+@pytest.mark.parametrize(
+    ("own", "sbr"),
+    [
+        ({}, 0.015),
+        ({"stillbirth_ratio": {"Elsewhere": 0.03}}, 0.015),
+        ({"stillbirth_ratio": 0.03}, 0.03),
+        ({"stillbirth_rate_per_1000": 20}, 20 / 980),
+    ],
+)
+def test_settings_win_over_a_preset_one_by_one(own, sbr):
+    config = {"assumptions": own | {"severe_fraction": 0.2}, "preset": "mncnh"}
+    settings = perbirth.derive(download(), preset="public", config=config, draws=1).provenance[
+        "settings"
+    ]
+    assert (settings["asfr"], settings["causes"]) == ("mean", CAUSES)
+    assert settings["assumptions"] == {
+        "stillbirth_ratio": sbr,
+        "severe_fraction": 0.2,
+        "hemorrhage_ylds_per_case": {"moderate": 0.0021, "severe": 0.012},
+    }
+
+
+def test_flags_win_over_a_preset_and_an_unknown_one_is_refused(frames):
+    assert perbirth.derive(frames.values(), preset="mncnh", causes=SEPSIS).causes == (SEPSIS,)
+    with pytest.raises(perbirth.InputError, match="The presets are public and mncnh"):
+        perbirth.derive(frames.values(), preset="private")

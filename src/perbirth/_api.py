@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from perbirth._artifact.mapping import Artifact
     from perbirth._batch.outcome import Outcome
-    from perbirth._settings import Settings
+    from perbirth._settings.schema import Settings
     from perbirth._validation.results import Validation
 
 StrPath: TypeAlias = "str | os.PathLike[str]"
@@ -41,7 +41,7 @@ def _settings(
     config: Config | None, extracts: Extracts | None, overrides: Extracts | None, **flags: object
 ) -> tuple[Settings, list[tuple[pd.DataFrame, bool]]]:
     """The settings, and the DataFrames among the inputs, each marked if it is an override."""
-    from perbirth._settings import load_settings
+    from perbirth._settings.loading import load_settings
 
     frames = []
     for name, given in (("extracts", extracts), ("overrides", overrides)):
@@ -67,12 +67,14 @@ def derive(
     seed: int | None = None,
     overrides: Extracts | None = None,
     config: Config | None = None,
+    preset: str | None = None,
 ) -> Artifact:
     """Derive one location's keys in memory. No file is written.
 
     ``extracts`` and ``overrides`` are files, folders or DataFrames. ``location`` is a name or an
     id, and may be left out where the extracts hold just one. ``config`` is a settings file, or a
-    mapping with the same keys; the other arguments win over it.
+    mapping with the same keys; the other arguments win over it, and it wins over the ``preset``,
+    "public" or "mncnh".
     """
     from perbirth._artifact.mapping import Artifact
     from perbirth._batch.deriving import derive_artifact
@@ -90,6 +92,7 @@ def derive(
         causes=causes,
         draws=draws,
         seed=seed,
+        preset=preset,
     )
     plan = Plan(settings, Extracts(settings, frames))
     names = [place.location.name for place in plan.places]
@@ -116,6 +119,7 @@ def build(
     seed: int | None = None,
     overrides: Extracts | None = None,
     config: Config | None = None,
+    preset: str | None = None,
     strict: bool = False,
     force: bool = False,
     jobs: int | None = 1,
@@ -142,6 +146,7 @@ def build(
         causes=causes,
         draws=draws,
         seed=seed,
+        preset=preset,
     )
     return run_build(
         settings,

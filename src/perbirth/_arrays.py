@@ -22,8 +22,11 @@ def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 def distinct(keys: Ints) -> list[int]:
-    """Quicker than ``np.unique`` where equal keys come in runs, as a file's ids do."""
-    return sorted({*keys[:1].tolist(), *keys[1:][keys[1:] != keys[:-1]].tolist()})
+    """Quicker than ``np.unique`` where equal keys come in runs or are small, as a file's ids."""
+    firsts = keys[1:][keys[1:] != keys[:-1]]
+    if len(firsts) > 100 and firsts.min() >= 0 and firsts.max() < 10_000:
+        firsts = np.flatnonzero(np.bincount(firsts))
+    return sorted({*keys[:1].tolist(), *firsts.tolist()})
 
 
 def at_any_age(cells: NDArray[Any]) -> Mask:

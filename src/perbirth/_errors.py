@@ -1,5 +1,7 @@
 """The exceptions that perbirth raises."""
 
+_EXTRAS = {"report": "jinja2 matplotlib", "cluster": "distributed"}
+
 
 class PerbirthError(Exception):
     """The base of every error that perbirth raises. Its text is written for the user."""
@@ -16,7 +18,7 @@ class ArtifactError(PerbirthError):
 def missing_extra(feature: str, extra: str) -> PerbirthError:
     return PerbirthError(
         f"{feature} needs perbirth's '{extra}' extra. "
-        f'In a clone of perbirth, run: pip install ".[{extra}]"'
+        f'Run: pip install {_EXTRAS[extra]} (or, in a clone, pip install ".[{extra}]")'
     )
 
 

@@ -23,6 +23,7 @@ class UsedSettings(_Record):
     draws: int
     seed: int
     age_correlation: Annotated[float, Field(ge=0, le=1)]
+    asfr: str = "sampled"
     aliases: dict[str, str]
     assumptions: dict[str, Any]
     overrides: list[str]

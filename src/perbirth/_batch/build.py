@@ -17,7 +17,7 @@ from perbirth._batch.task import Destination, Result, run_task
 from perbirth._loaders.extracts import Extracts
 from perbirth._model.estimates import Location
 from perbirth._model.findings import summarize
-from perbirth._settings import Settings
+from perbirth._settings.schema import Settings
 from perbirth._text import counted, listing
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """From one location's rows to its artifact in memory, with the record of how it was made."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.keys import add_aliases, stored_values
@@ -13,8 +14,9 @@ from perbirth._loaders.series.assumptions import as_settings
 from perbirth._loaders.series.given import Given
 from perbirth._model import needs
 from perbirth._model.estimates import Location
-from perbirth._settings import Accepted
+from perbirth._settings.schema import Accepted
 from perbirth._transform.parameters import Parameters, derive_parameters
+from perbirth._transform.rates import with_mean_asfr
 from perbirth._transform.sampling import Sampler
 
 _ROLES = {ORDINARY: "extract", SBR_FILE: "stillbirth_ratio_file", OVERRIDE: "override"}
@@ -29,6 +31,7 @@ class Recipe:
     draws: int | None
     seed: int
     age_correlation: float
+    asfr: Literal["sampled", "mean"]
     aliases: dict[str, str]
     life_table: Reference
     crosswalk: Reference
@@ -53,6 +56,8 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     causes = needs.select(recipe.causes)
     assembled = assemble(reader_for(given, recipe.years), given, causes, recipe.draws)
     inputs, life_table = assembled.inputs, recipe.life_table
+    if recipe.asfr == "mean":
+        inputs = with_mean_asfr(inputs)
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
     parameters = derive_parameters(inputs, causes, sampler, given.assumed, recipe.crosswalk.table)
     stored = stored_values(inputs, causes, parameters, life_table.table)
@@ -75,6 +80,7 @@ def _settings(task: Task, assembled: Assembled) -> UsedSettings:
         draws=len(inputs.draws),
         seed=recipe.seed,
         age_correlation=recipe.age_correlation,
+        asfr=recipe.asfr,
         aliases=recipe.aliases,
         assumptions=as_settings(assumed),
         overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),

@@ -10,10 +10,10 @@ from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.replacements import Replaced
-from perbirth._loaders.series.cells import STANDS_FOR
+from perbirth._loaders.series.cells import STANDS_FOR_ASFR
 from perbirth._model import gbd, needs
 from perbirth._model.estimates import Location
-from perbirth._settings import Accepted, Settings
+from perbirth._settings.schema import Accepted, Settings
 
 log = logging.getLogger("perbirth")
 ACCEPTED_MARK = " [accepted]"
@@ -34,6 +34,7 @@ def recipe_for(settings: Settings, extracts: Extracts, years: tuple[int, ...]) -
         settings.draws,
         settings.seed,
         settings.age_correlation,
+        settings.asfr,
         settings.aliases,
         extracts.life_table,
         extracts.crosswalk,
@@ -108,7 +109,7 @@ def _buildable(settings: Settings, extracts: Extracts) -> tuple[set[int], set[in
     needed = needs.needed(needs.select(settings.causes), lambda series: False)
     if extracts.cause_places or any(series.is_burden for series in needed):
         return extracts.cause_places, extracts.cause_years
-    tables = [one for one in extracts.inventories if one.series & {gbd.ASFR, *STANDS_FOR}]
+    tables = [one for one in extracts.inventories if one.series & {gbd.ASFR, *STANDS_FOR_ASFR}]
     return {place for one in tables for place in one.places}, {
         y for one in tables for y in one.years
     }

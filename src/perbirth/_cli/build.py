@@ -12,7 +12,14 @@ import click
 
 from perbirth._api import build as build_artifacts
 from perbirth._batch.outcome import BuildError, Outcome
-from perbirth._cli.options import PATH, cause_list, config_file, json_flag, years_option
+from perbirth._cli.options import (
+    PATH,
+    cause_list,
+    config_file,
+    json_flag,
+    preset_option,
+    years_option,
+)
 from perbirth._cli.terminal import print_json, print_table, progress_lines, say
 from perbirth._errors import PerbirthError
 from perbirth._text import counted
@@ -107,6 +114,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
     help="An extract that replaces the series it holds.",
 )
 @config_file
+@preset_option
 @click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
 @click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
 @click.option(
@@ -123,6 +131,10 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
     """Write one artifact for each location.
 
     An EXTRACT is a file or a folder of files. A location whose artifact is up to date is skipped.
+
+    From the GBD Results Tool, one download is enough with --preset public. Select the measures
+    Deaths, Incidence, YLDs and Maternal mortality ratio; the metrics Number and Rate; Maternal
+    disorders and each cause under it; sex Female; and the nine ages from 10-14 to 50-54 years.
 
     \b
     Example:

@@ -26,10 +26,13 @@ from perbirth._cli.options import PATH, years_option
     help="How many draws.",
 )
 @years_option("A year, a range or a list.", default="2023", show_default=True)
-def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...]) -> None:
+@click.option(
+    "--public", is_flag=True, help="Write one zip as the GBD Results Tool gives it, with no draws."
+)
+def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...], public: bool) -> None:
     """Write invented extracts to try perbirth on.
 
-    One cell of Demoland has more sepsis deaths than cases, to show what a clip looks like.
+    One draw of Demoland has more sepsis deaths than cases, to show what a clip looks like.
 
     \b
     Example:
@@ -37,5 +40,5 @@ def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...]) -> No
     """
     from perbirth._demo import write_demo
 
-    for path in write_demo(folder, locations, years, draws):
+    for path in write_demo(folder, locations, years, draws, public):
         click.echo(path)

@@ -8,6 +8,7 @@ import click
 
 from perbirth._model.causes import CAUSES
 from perbirth._model.years import parse_years
+from perbirth._settings.presets import PRESETS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 # Whether a path can be read is for the library to say, with exit status 1.
@@ -40,3 +41,10 @@ def years_option(help: str, named: bool = False, **options: Any) -> Callable[[_C
         return years
 
     return click.option("--years", metavar="Y", callback=convert, help=help, **options)
+
+
+preset_option = click.option(
+    "--preset",
+    type=click.Choice(list(PRESETS)),
+    help="Settings for a public download, or for IHME's MNCNH simulation. --config wins.",
+)

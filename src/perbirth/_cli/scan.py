@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from perbirth._cli.options import PATH, config_file, json_flag
+from perbirth._cli.options import PATH, config_file, json_flag, preset_option
 from perbirth._cli.terminal import print_json, say
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, listing, spans
@@ -77,17 +77,20 @@ def _print_scan(files: list[FileSummary], readiness: list[Readiness], as_json: b
 @click.command()
 @click.argument("extracts", nargs=-1, required=True, type=PATH, metavar="EXTRACT...")
 @config_file
+@preset_option
 @json_flag
-def scan(extracts: tuple[Path, ...], config: Path | None, as_json: bool) -> None:
+def scan(
+    extracts: tuple[Path, ...], config: Path | None, preset: str | None, as_json: bool
+) -> None:
     """Say what each file is, and what can be built.
 
     \b
     Example:
       perbirth scan extracts
     """
-    from perbirth._settings import load_settings
+    from perbirth._settings.loading import load_settings
     from perbirth._views.scan import scan as scan_extracts
 
-    files, readiness = scan_extracts(load_settings(config, extracts=extracts))
+    files, readiness = scan_extracts(load_settings(config, extracts=extracts, preset=preset))
     _print_scan(files, readiness, as_json)
     sys.exit(int(any(file.error for file in files)))

@@ -7,10 +7,16 @@ from perbirth._errors import InputError
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.rows import PLACE, Rows
+from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.replacements import Replacements
-from perbirth._loaders.series.assumptions import assumed_at, near_misses, unmatched_names
+from perbirth._loaders.series.assumptions import (
+    assumed_at,
+    has_own_ratio,
+    near_misses,
+    unmatched_names,
+)
 from perbirth._loaders.series.given import Given
-from perbirth._settings import Settings
+from perbirth._settings.schema import Settings
 from perbirth._text import printable
 
 
@@ -21,6 +27,7 @@ class Directory:
         for rows in extracts.rows:
             for token, members in grouped(rows.ids[:, PLACE]):
                 self._members[token].append((rows, members))
+        self._stillbirths = extracts.stillbirths
         self._doubts = extracts.doubts
         tokens = {token for one in extracts.inventories for token in one.places}
         tokens |= {
@@ -48,6 +55,9 @@ class Directory:
             assumed = assumed_at(place, assumptions)
         except InputError as error:
             assumed, refusal = {}, str(error)
+        stillbirths = self._stillbirths.at(place)
+        if stillbirths and has_own_ratio(place, assumptions):
+            stillbirths = [rows for rows in stillbirths if rows.origin.source.priority != ORDINARY]
         return Given(
             place.location,
             self._rows(place),
@@ -56,5 +66,7 @@ class Directory:
             refusal,
             tuple(self.replacements.unusable_at(place)),
             tuple(near_misses(place, assumptions, self._unmatched)),
+            tuple(stillbirths),
+            () if has_own_ratio(place, assumptions) else tuple(self._stillbirths.files),
             printable(sbr_file.name) if sbr_file else None,
         )

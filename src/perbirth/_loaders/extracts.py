@@ -36,8 +36,9 @@ from perbirth._loaders.layouts.rows import (
     averaged,
 )
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
+from perbirth._loaders.layouts.stillbirths import Stillbirths, is_about_stillbirths
 from perbirth._model import needs, reference
-from perbirth._settings import Settings
+from perbirth._settings.schema import Settings
 from perbirth._text import printable
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ class Extracts:
         self.rows: list[Rows] = []
         self.doubts: list[Doubt] = []
         self.gazetteer = Gazetteer()
+        self.stillbirths = Stillbirths()
         self.life_table = Reference(reference.LIFE_TABLE)
         self.crosswalk = Reference(reference.POSTPARTUM_CROSSWALK)
         self.cause_places: set[int] = set()
@@ -212,6 +214,13 @@ class Extracts:
             for chunk in table.chunks(0, threads):
                 inventory.places.update(self.gazetteer.places(chunk, source).tolist())
             inventory.places.discard(labels.UNREADABLE)
+        elif holds is Holds.STILLBIRTHS and is_about_stillbirths(header):
+            inventory.countries = self.stillbirths.read(table, source)
+            inventory.years.update(header.years)
+        elif holds is Holds.STILLBIRTHS:
+            table.remarks.append(
+                "starts before 2000, so it is about deaths of children, and not used."
+            )
         elif holds is Holds.ESTIMATES:
             self._read_estimates(table, source, inventory, threads)
         if not self._tolerant:

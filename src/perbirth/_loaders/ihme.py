@@ -52,7 +52,7 @@ class _Databases:
             raise PerbirthError(
                 "fetch needs IHME's packages get_draws and db_queries, which exist only on IHME's "
                 f"cluster ({error}). Elsewhere, download public files from the GBD Results Tool "
-                "and build with config/public.yaml: docs/public-data.md says what to select."
+                "and build with --preset public: `perbirth build --help` says what to select."
             ) from None
         self._release = release
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from perbirth._arrays import Ints, distinct, grouped
+from perbirth._loaders.layouts.ages import ALL_AGES
 from perbirth._loaders.layouts.declarations import Holds, Layout
 from perbirth._loaders.layouts.labels import ACCEPTED, C294, KINDS, as_shown
-from perbirth._loaders.layouts.rows import KIND, PLACE, ROW, YEAR, Unused
+from perbirth._loaders.layouts.rows import AGE, KIND, PLACE, ROW, YEAR, Unused
 from perbirth._loaders.layouts.sources import ORDINARY, Source
 from perbirth._model import gbd
 from perbirth._model.gbd import Series
@@ -62,6 +63,8 @@ class Inventory:
     kinds: set[int] = field(default_factory=set)
     places: set[int] = field(default_factory=set)
     years: set[int] = field(default_factory=set)
+    ages: set[int] = field(default_factory=set)
+    countries: set[str] = field(default_factory=set)  # where they are joined by name alone
     passed_over: str | None = None
     remarks: list[str] = field(default_factory=list)  # why data may be going unused
     error: str | None = None
@@ -84,7 +87,12 @@ class Inventory:
 
     def add(self, ids: Ints, unused: Iterable[Unused]) -> None:
         """Counts in a chunk: the ids of its usable rows, and its other rows."""
-        for found, column in ((self.kinds, KIND), (self.places, PLACE), (self.years, YEAR)):
+        for found, column in (
+            (self.kinds, KIND),
+            (self.places, PLACE),
+            (self.years, YEAR),
+            (self.ages, AGE),
+        ):
             found.update(distinct(ids[:, column]))
         if self.replaces:
             for place, members in grouped(ids[:, PLACE]):
@@ -120,4 +128,7 @@ class Inventory:
                 lines.append(f"{line} ({what}). Select {advice}.")
             elif not only_in_the_way or not self.kinds:
                 lines.append(line)
+        groups = {age for age in self.ages if age < ALL_AGES}
+        if groups and (lacking := [s for age, s in enumerate(gbd.AGE_STARTS) if age not in groups]):
+            lines.append(f"no row is for ages {gbd.age_labels(lacking)}. Select {_EACH_AGE}.")
         return lines

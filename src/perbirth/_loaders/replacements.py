@@ -36,7 +36,11 @@ class Replacements:
 
     def require_rows(self) -> None:
         """A file that was named to replace something must hold something."""
-        useful = [one.source for one in self._tables if one.kinds or one.holds is Holds.LIFE_TABLE]
+        useful = [
+            one.source
+            for one in self._tables
+            if one.kinds or one.countries or one.holds is Holds.LIFE_TABLE
+        ]
         for table in self._tables:
             if table.source not in useful:
                 problem = (

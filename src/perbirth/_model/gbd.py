@@ -14,8 +14,12 @@ FEMALE, BOTH_SEXES = 2, 3
 NUMBER, RATE = 1, 3  # metric ids
 
 DEATHS, YLDS, INCIDENCE, PEOPLE, BIRTHS = 1, 3, 6, 44, 50  # measure ids
+RATIO = 25  # the maternal mortality ratio: deaths per 100,000 live births
+FERTILITY_IN_GHDX, FERTILITY_IN_RESULTS = 45, 46
 PER_100K = 100_000
 _MEASURE_NAMES = {DEATHS: "deaths", YLDS: "YLDs", INCIDENCE: "incidence"}
+_MEASURE_WORDS = _MEASURE_NAMES | {RATIO: "maternal mortality ratio"}
+_HEAD_COUNTS = {PEOPLE: "population", BIRTHS: "live births"}
 
 
 class Entity(NamedTuple):
@@ -50,10 +54,10 @@ class Series(NamedTuple):
 
     def __str__(self) -> str:
         if self.entity is None:
-            return "population" if self.measure == PEOPLE else "live births"
+            return _HEAD_COUNTS.get(self.measure or 0, f"fertility (measure {self.measure})")
         if self.measure is None:
             return f"{self.entity.names[0]} ({self.entity.code})"
-        return f"{_MEASURE_NAMES[self.measure]} of {self.entity.code} ({self.entity.names[0]})"
+        return f"{_MEASURE_WORDS[self.measure]} of {self.entity.code} ({self.entity.names[0]})"
 
     @property
     def short(self) -> str:
@@ -65,6 +69,7 @@ class Series(NamedTuple):
 
 POPULATION = Series(PEOPLE, None)
 LIVE_BIRTHS = Series(BIRTHS, None)
+FERTILITY = (Series(FERTILITY_IN_GHDX, None), Series(FERTILITY_IN_RESULTS, None))
 ASFR = Series(None, Entity("covariate", 13, ("ASFR",)))
 SBR = Series(None, Entity("covariate", 2267, ("SBR",)))
 
@@ -106,9 +111,11 @@ def parse_ages(text: str) -> tuple[float, ...]:
 
 def describe(series: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
     """Series in few words, one entry per measure: ``deaths of c367, c368``."""
-    every = sorted(set(series), key=lambda one: one.entity or ())
-    entries = [str(one) + endings.get(one.entity, "") for one in every if not one.is_burden]
-    for measure, name in _MEASURE_NAMES.items():
+    every = sorted(set(series), key=lambda one: (one.entity or (), one.measure or 0))
+    entries = [
+        str(one) + endings.get(one.entity, "") for one in every if one.measure not in _MEASURE_WORDS
+    ]
+    for measure, name in _MEASURE_WORDS.items():
         codes = [
             one.entity.code + endings.get(one.entity, "")
             for one in every

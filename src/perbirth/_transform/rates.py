@@ -1,5 +1,7 @@
 """One location's input series as draws: given, sampled, or worked out from an assumption."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from perbirth._arrays import Floats
@@ -16,6 +18,18 @@ from perbirth._model.gbd import INCIDENCE, YLDS, Series
 from perbirth._text import fold
 from perbirth._transform import sampling
 from perbirth._transform.sampling import Sampler
+
+
+def with_mean_asfr(inputs: Inputs) -> Inputs:
+    """The same fertility in every draw, since the mean of 1 / ASFR is above 1 / its mean."""
+
+    def constant(estimate: Estimate) -> Estimate:
+        values = estimate.values
+        mean = values[:, :1] if estimate.is_summary else values.mean(axis=1, keepdims=True)
+        return Estimate(np.repeat(mean, len(inputs.draws), axis=1), is_summary=False)
+
+    by_year = {year: constant(one) for year, one in inputs.estimates[gbd.ASFR].items()}
+    return replace(inputs, estimates=inputs.estimates | {gbd.ASFR: by_year})
 
 
 class Rates:

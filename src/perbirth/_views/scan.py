@@ -20,7 +20,8 @@ from perbirth._loaders.series.missing import Coverage
 from perbirth._loaders.series.readings import Reader
 from perbirth._model import gbd, needs
 from perbirth._model.causes import CAUSES, RESIDUAL
-from perbirth._settings import Settings
+from perbirth._model.gbd import Series
+from perbirth._settings.schema import Settings
 
 _SERIES = needs.usable(list(CAUSES.values()))
 _IS_OURS = np.array([kind.series.entity != C294 for kind in KINDS])
@@ -52,12 +53,19 @@ class Readiness:
 
 def _usable(inventory: Inventory) -> list[str]:
     if inventory.holds not in (Holds.ESTIMATES, Holds.NOTHING):
-        return [] if inventory.error else [inventory.holds.value]
+        is_empty = inventory.holds is Holds.STILLBIRTHS and not inventory.countries
+        return [] if inventory.error or is_empty else [inventory.holds.value]
     kinds = [KINDS[number] for number in inventory.kinds]
     series = {as_shown(one) for one in inventory.series if one.entity != C294}
     summaries = [] if inventory.draws else kinds
     numbers, rates = ({k.series for k in summaries if k.is_rate == form} for form in (False, True))
-    return gbd.describe(series) + (["population, from number and rate"] if numbers & rates else [])
+    implied = {
+        "population, from number and rate": numbers & rates,
+        "live births, from deaths and their ratio": any(
+            one.measure == gbd.RATIO and Series(gbd.DEATHS, one.entity) in series for one in series
+        ),
+    }
+    return gbd.describe(series) + [what for what, is_there in implied.items() if is_there]
 
 
 def _summary(inventory: Inventory) -> FileSummary:
@@ -74,7 +82,7 @@ def _summary(inventory: Inventory) -> FileSummary:
         inventory.where,
         inventory.layout.name if inventory.layout else None,
         usable,
-        len(inventory.places) if usable else 0,
+        len(inventory.places or inventory.countries) if usable else 0,
         sorted(inventory.years) if usable else [],
         inventory.draws,
         notes,

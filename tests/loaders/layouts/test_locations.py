@@ -4,7 +4,7 @@ import pytest
 import perbirth
 from invented import ASSUMPTIONS, download, extracts, names_only
 from perbirth._loaders.extracts import Extracts
-from perbirth._settings import load_settings
+from perbirth._settings.loading import load_settings
 
 PLACES = {205: "Côte d\u2019Essai", 35: "Twinland", 533: "Twinland", 196: "South Testland"}
 

@@ -7,6 +7,8 @@ from enum import Enum
 from perbirth._model import gbd
 
 DRAW = "draw_*"  # stands for the columns draw_0, draw_1 and so on
+MID_YEAR = "*.5"  # and this for 2000.5, 2001.5 and so on
+CODEBOOK = "variable:"  # a first column headed so, with the colon
 
 # The columns that can tell each thing about a row, best first: ids win over names.
 ROLES = {
@@ -39,6 +41,7 @@ class Holds(Enum):
     NAMES = "location names"
     LIFE_TABLE = "life expectancy"
     CROSSWALK = "postpartum fractions"
+    STILLBIRTHS = "SBR"
     NOTHING = "nothing"
 
 
@@ -49,6 +52,7 @@ class Layout:
     marks: tuple[tuple[str, ...], ...]
     never: tuple[str, ...] = ()
     tells: tuple[str, ...] = ()  # the roles that it must have a column for
+    labels: Mapping[str, str] = field(default_factory=dict)  # by role, columns of its very own
     mean: str = ""
     interval: tuple[str, ...] = ()  # lower and upper bound, which may be left out together
     values: tuple[str, ...] = ()  # its columns of numbers, where they are no mean and interval
@@ -103,6 +107,14 @@ _GHDX = Layout(
     interval=("lower", "upper"),
     unit_is_certain=False,
 )
+_GHDX_COVARIATE = Layout(
+    "GHDx covariate",
+    marks=(("val",), ROLES["covariate"]),
+    tells=CELL,
+    mean="val",
+    interval=("lower", "upper"),
+    of_covariates=True,
+)
 _RESULTS_TOOL = Layout(
     "GBD Results Tool",
     marks=(("val",),),
@@ -141,11 +153,28 @@ _CROSSWALK = Layout(
     values=("age_start", "age_end", "pred_diff_mean", "pred_diff_sd"),
     holds=Holds.CROSSWALK,
 )
+_IGME = Layout(
+    "UN IGME stillbirth rates",
+    marks=(("country_name",), ("uncertainty_bounds",), (MID_YEAR,)),
+    labels={"location": "country_name", "bound": "uncertainty_bounds"},
+    values=(MID_YEAR,),
+    holds=Holds.STILLBIRTHS,
+    per=1000,  # total births
+)
+# It has its data's columns, behind one that starts "Variable:", "Label:", "Value coding:".
+_CODEBOOK = Layout(
+    "GHDx codebook",
+    marks=((CODEBOOK,),),
+    holds=Holds.NOTHING,
+    why_unused="a codebook describes other files",
+)
 # It is what remains of a table with ids and names that fits none of the others.
 NAMES = Layout("location names", marks=(ROLES["location_id"], ROLES["location"]), holds=Holds.NAMES)
 
 # The first that fits is taken, so each comes before any whose marks it also has.
 LAYOUTS = (
+    _CODEBOOK,
+    _IGME,
     _COVARIATE_DRAWS,
     _UNNAMED_COVARIATE_DRAWS,
     _SEQUELA_DRAWS,
@@ -153,6 +182,7 @@ LAYOUTS = (
     _COVARIATE,
     _UNNAMED_COVARIATE,
     _PERCENT_CHANGE,
+    _GHDX_COVARIATE,
     _GHDX,
     _RESULTS_TOOL,
     _COMPARE,

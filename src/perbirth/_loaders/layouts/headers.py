@@ -8,8 +8,17 @@ from itertools import pairwise
 from perbirth._errors import InputError
 from perbirth._loaders.forms.files import NotAnExtract
 from perbirth._loaders.forms.table import Columns, plain_name
-from perbirth._loaders.layouts.declarations import CELL, DRAW, LAYOUTS, NAMES, ROLES, Layout
-from perbirth._text import listing
+from perbirth._loaders.layouts.declarations import (
+    CELL,
+    CODEBOOK,
+    DRAW,
+    LAYOUTS,
+    MID_YEAR,
+    NAMES,
+    ROLES,
+    Layout,
+)
+from perbirth._text import fold, listing
 
 _DIMENSIONS = {*CELL, "measure", "metric", "cause", "sequela", "covariate"}
 
@@ -20,6 +29,7 @@ class Header(Columns):
 
     layout: Layout
     draws: tuple[int, ...] = ()
+    years: tuple[int, ...] = ()  # of the columns of numbers, where each year has one
 
     def column(self, role: str) -> str:
         return self.names[self.labels[role]] if role in self.labels else ""
@@ -56,6 +66,15 @@ def _numbered(names: Sequence[str]) -> list[tuple[int, str]]:
     return sorted((int(match[1]), match[0]) for match in matches if match)
 
 
+def _years(names: Sequence[str]) -> dict[int, int]:
+    """By year, its first column. IGME's workbook repeats the years to the right, for the counts."""
+    years: dict[int, int] = {}
+    for index, name in enumerate(names):
+        if match := re.fullmatch(r"x?([12]\d{3})_5", name):
+            years.setdefault(int(match[1]), index)
+    return years
+
+
 def _value_columns(layout: Layout, names: set[str], numbered: list[tuple[int, str]]) -> list[str]:
     if DRAW in layout.values:
         return [name for _, name in numbered]
@@ -73,7 +92,13 @@ def recognize(cells: Sequence[str], where: str) -> Header | None:
     names = tuple(plain_name(cell) for cell in cells)
     position = {name: index for index, name in enumerate(names)}
     labels, numbered = _labels(position), _numbered(names)
-    present = {*names, DRAW} if numbered else set(names)
+    years = _years(names)
+    patterns = {
+        DRAW: numbered,
+        MID_YEAR: years,
+        CODEBOOK: cells[:1] and fold(cells[0]).endswith(CODEBOOK),
+    }
+    present = {*names, *(pattern for pattern, is_there in patterns.items() if is_there)}
     told = {role.removesuffix("_id") for role in labels}
     dimensions = len(told & _DIMENSIONS)
 
@@ -91,6 +116,10 @@ def recognize(cells: Sequence[str], where: str) -> Header | None:
     if layout.tells and dimensions < 2:
         return None
 
+    if MID_YEAR in layout.values:
+        labels = {role: position[name] for role, name in layout.labels.items()}
+        return Header(names, labels, tuple(years.values()), layout, years=tuple(years))
+
     values = _value_columns(layout, present, numbered)
     lacking = [_column_for(role) for role in layout.tells if role not in told]
     if lacking := lacking + [name for name in values if name not in position]:
@@ -98,7 +127,7 @@ def recognize(cells: Sequence[str], where: str) -> Header | None:
             f"{where}: looks like the layout '{layout.name}', but lacks the column "
             f"{'; '.join(lacking)}. Save the extract again with all its columns."
         )
-    draws = tuple(number for number, _ in numbered)
+    draws = tuple(number for number, _ in numbered if DRAW in layout.values)
     repeated = [f"draw_{one}" for one, other in pairwise(draws) if one == other]
     used = [names[index] for index in labels.values()] + values[:4]
     if repeated := repeated + [name for name in used if names.count(name) > 1]:
@@ -111,5 +140,5 @@ def not_recognized(where: str) -> NotAnExtract:
     return NotAnExtract(
         where,
         "not an extract: no row has the columns of a known layout, such as location_id, "
-        "year_id, age_group_id and sex_id. See docs/inputs.md for the layouts.",
+        "year_id, age_group_id and sex_id. Save it with the columns that IHME gives it.",
     )

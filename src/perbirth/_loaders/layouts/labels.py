@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from perbirth._loaders.forms.numbers import is_blank, whole_number
 from perbirth._loaders.layouts.headers import Header
-from perbirth._loaders.layouts.units import UNKNOWN, stated_unit, without_unit
+from perbirth._loaders.layouts.units import LIVE_BIRTHS_100K, stated_unit, without_unit
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_WHOLE
 from perbirth._model.gbd import Series
@@ -54,13 +54,21 @@ def _accepted() -> dict[Series, _Accepted]:
     female, both = (gbd.FEMALE,), (gbd.BOTH_SEXES,)
     burden = [series for series in needs.SERIES if series.is_burden]
     burden += [Series(m, e) for e in (OTHER_DIRECT_BY_NAME, C294) for m in (gbd.DEATHS, gbd.YLDS)]
+    ratios = [
+        Series(gbd.RATIO, s.entity) for s in burden if s.measure == gbd.DEATHS and s.entity != C294
+    ]
+    in_ghdx, in_results = gbd.FERTILITY
     return {
         gbd.POPULATION: _Accepted(female, (gbd.NUMBER,)),
         # Its sex is the child's, and its rate the crude birth rate.
         gbd.LIVE_BIRTHS: _Accepted(both, (gbd.NUMBER,)),
+        # Their sex is the mother's in some files, and the child's in others.
+        in_ghdx: _Accepted((*both, *female), (gbd.RATE, gbd.NUMBER)),
+        in_results: _Accepted((*female, *both), (gbd.RATE,)),
         gbd.ASFR: _Accepted(female, (gbd.RATE,)),
         gbd.SBR: _Accepted(both, (gbd.RATE,)),
         **dict.fromkeys(burden, _Accepted(female, (gbd.RATE, gbd.NUMBER))),
+        **dict.fromkeys(ratios, _Accepted(female, (gbd.RATE,))),
     }
 
 
@@ -86,6 +94,13 @@ _NAMES: Mapping[str, Mapping[str, int]] = {
         **dict.fromkeys(("incidence", "new cases"), gbd.INCIDENCE),
         "population": gbd.PEOPLE,
         "live births": gbd.BIRTHS,
+        **dict.fromkeys(("maternal mortality ratio", "mmr"), gbd.RATIO),
+        "fertility": gbd.FERTILITY_IN_GHDX,
+        **{
+            f"age{dash}specific fertility rate{short}": gbd.FERTILITY_IN_RESULTS
+            for dash in " -"
+            for short in ("", " (asfr)")
+        },
     },
     "cause": {
         fold(name): entity.id
@@ -149,7 +164,8 @@ def _series(header: Header, ids: Mapping[str, int]) -> Series | None:
     is_covariate = header.layout.of_covariates or "covariate" in ids
     for series, own in _SERIES_IDS.items():
         can_be_here = (series.measure is None) == is_covariate and (
-            series.entity or not header.draws  # head counts come without draws
+            # Head counts and ratios come without draws.
+            series.is_burden or is_covariate or not header.draws
         )
         if can_be_here and all(ids.get(role) in (id, UNREADABLE) for role, id in own.items()):
             return series
@@ -168,12 +184,15 @@ def to_meaning(header: Header, texts: Mapping[str, str], as_sbr: bool) -> Meanin
     if not is_blank(texts.get("risk", "")):
         return Meaning(faults=(Fault("risk", texts["risk"]),))
     ids = _ids(header, texts, as_sbr)
+    unit = stated_unit(texts)
+    if unit and unit.per == LIVE_BIRTHS_100K and ids.get("measure") in (gbd.DEATHS, gbd.RATIO):
+        ids["measure"], unit = gbd.RATIO, unit._replace(per=gbd.PER_100K)
     if (series := _series(header, ids)) is None:
         return Meaning(faults=(_why_no_series(ids, texts),))
 
     sexes, metrics = ACCEPTED[series]
-    unit = stated_unit(texts)
-    if series.measure is None or (unit and "metric" not in texts):
+    is_always_rate = series.measure in (None, gbd.RATIO) or unit is not None
+    if series.measure is None or (is_always_rate and "metric" not in texts):
         ids["metric"] = gbd.RATE
     allowed = {"sex": sexes, "group": (1,), "metric": metrics}
     faults = [
@@ -182,7 +201,7 @@ def to_meaning(header: Header, texts: Mapping[str, str], as_sbr: bool) -> Meanin
         if ids.get(role, UNREADABLE) not in (*fitting, UNREADABLE)
     ]
     metric = ids["metric"] if ids.get("metric") in metrics else metrics[0]
-    if unit and (unit.per == UNKNOWN or metric != gbd.RATE or series == gbd.SBR):
+    if unit and (unit.per < 0 or metric != gbd.RATE or series == gbd.SBR):
         faults.append(Fault("unit", unit.words))
     if faults:
         return Meaning(series, faults=tuple(faults))

@@ -30,6 +30,7 @@ class Origin:
     why_this_unit: str
     unit_is_certain: bool
     averaged: int = 0  # how many draws its one column is the mean of
+    is_fallback: bool = False  # from outside GBD, and so below any figure of GBD's
 
     @classmethod
     def of(cls, table: Table[Header], source: Source, width: int) -> "Origin":

@@ -14,11 +14,12 @@ _BASE = re.compile(
     r"(population|people|persons?|capita|wom[ae]n|females?|(person|woman)[- ]years?)?"
 )
 _PLAIN = {"number", "count", "rate", "people", "persons", "women", "deaths", "cases", "years"}
-UNKNOWN = -1
+_BIRTHS = re.compile(r"(100[, .']?000|100k) live ?births")
+UNKNOWN, LIVE_BIRTHS_100K = -1, -2
 
 
 class Stated(NamedTuple):
-    per: int  # the women that a rate is for, or UNKNOWN
+    per: int  # the women that a rate is for, or one of the above
     words: str
 
 
@@ -28,6 +29,8 @@ def without_unit(text: str) -> str:
 
 
 def _per(base: str) -> int:
+    if _BIRTHS.fullmatch(base):
+        return LIVE_BIRTHS_100K
     if not (match := _BASE.fullmatch(base)) or not base:
         return UNKNOWN
     return gbd.PER_100K if match["many"] else 1000 if match["thousand"] else 1

@@ -12,7 +12,7 @@ from perbirth._arrays import Floats, at_any_age, distinct
 from perbirth._loaders.layouts.rows import RELEASE
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Source
 from perbirth._loaders.series.cells import Pair
-from perbirth._loaders.series.readings import POPULATION_TOLERANCE, Reader, Reading
+from perbirth._loaders.series.readings import POPULATION_TOLERANCE, Part, Reader, Reading
 from perbirth._model import gbd
 from perbirth._model.causes import C366, C367, S180, S181
 from perbirth._model.estimates import Note
@@ -21,6 +21,8 @@ from perbirth._text import figure, listing
 
 _SUBCAUSE_TOLERANCE = 0.01  # real: 0.1%
 _SEQUELA_TOLERANCE = 0.1
+_BIRTHS_TOLERANCE = 0.05  # all ages together
+_USABLE_ERROR = 0.2  # rounding leaves a coarser cell with nothing to say
 _STANDARD_ERRORS = 4
 _KIND = "inputs_disagree"
 
@@ -73,6 +75,13 @@ class Agreement:
 
     def check(self) -> None:
         self._check_population()
+        if self._cells.ratio_pairs:
+            self._report(
+                gbd.ASFR,
+                [gbd.ASFR],
+                lambda reader: _worst_among(self._births(reader)),
+                self._off_births,
+            )
         deaths = [series for series in self._needed if series.measure == gbd.DEATHS]
         if (total := Series(gbd.DEATHS, C366)) in deaths and len(deaths) > 1:
             deaths.remove(total)
@@ -148,6 +157,35 @@ class Agreement:
             + (f"; {others} more of its series disagree with it" if others else "")
         )
 
+    def _births(self, reader: Reader) -> Floats:
+        """(pair, year, 1): the births that are used, against what each cause's ratio implies."""
+        implied, asfr, women = reader.implied_asfr, reader[gbd.ASFR], reader[gbd.POPULATION].means
+        weights = np.where(implied.errors < _USABLE_ERROR, women, 0.0)
+
+        def total(rates: Floats) -> Floats:
+            births: Floats = np.where(weights > 0, rates * weights, 0.0).sum(axis=2, keepdims=True)
+            return births
+
+        def noise() -> Floats:
+            return asfr.slack + _standard_errors(asfr.parts, asfr.shape)
+
+        with np.errstate(invalid="ignore"):
+            due = Amount(
+                total(implied.values),
+                lambda: total(implied.values * implied.errors / (1 - _USABLE_ERROR)),
+            )
+            return _gaps(Amount(total(asfr.means), lambda: total(noise())), due, _BIRTHS_TOLERANCE)
+
+    def _off_births(self, gaps: Floats) -> str:
+        year, _ = _worst(gaps)
+        pair = self._cells.ratio_pairs[int(np.abs(self._births(self._reader)[:, year]).argmax())]
+        files = sorted({file for form in pair for file in form.files(at_any_age(gaps))})
+        return (
+            f"the live births from {listing(self._reader[gbd.ASFR].files_in(year), 3)} are "
+            f"{_in_words(gaps)} what the {pair.number.series} and their maternal mortality ratio "
+            f"in {listing(files, 3)} imply, all ages together"
+        )
+
     def _check_sum(
         self, parts: Sequence[Series], whole: Series, tolerance: float, what: str, is_complete: bool
     ) -> None:
@@ -212,18 +250,26 @@ def _against_population(pair: Pair, reader: Reader) -> Floats:
 
 
 def _worst_of_pairs(pairs: Sequence[Pair], reader: Reader) -> Floats:
-    each = np.array([_against_population(pair, reader) for pair in pairs])
+    return _worst_among(np.array([_against_population(pair, reader) for pair in pairs]))
+
+
+def _worst_among(each: Floats) -> Floats:
     worst: Floats = np.take_along_axis(each, np.abs(each).argmax(axis=0)[None], axis=0)[0]
     return worst
+
+
+def _standard_errors(parts: Sequence[Part], shape: tuple[int, int]) -> Floats:
+    variance = np.zeros(shape)
+    for part in parts:
+        if part.has_draws and (draws := part.values.shape[2]) > 1:
+            variance[part.years] += part.values[part.years].var(axis=2, ddof=1) / draws
+    errors: Floats = _STANDARD_ERRORS * np.sqrt(variance)
+    return errors
 
 
 def _noise(readings: Sequence[Reading]) -> Floats:
     """The mean of a few draws is not GBD's mean, which matters where it meets a summary."""
     parts = [part for reading in readings for part in reading.parts]
-    variance = np.zeros(readings[0].shape)
-    if not all(part.has_draws for part in parts):
-        for part in parts:
-            if part.has_draws and (draws := part.values.shape[2]) > 1:
-                variance[part.years] += part.values[part.years].var(axis=2, ddof=1) / draws
-    noise: Floats = _STANDARD_ERRORS * np.sqrt(variance)
-    return noise
+    return _standard_errors(
+        [] if all(part.has_draws for part in parts) else parts, readings[0].shape
+    )

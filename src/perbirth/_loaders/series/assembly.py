@@ -1,28 +1,28 @@
 """From one location's rows to the inputs of a build, or to all the reasons why there are none."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import at_any_age
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
-from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
+from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
+from perbirth._loaders.layouts.stillbirths import carried_forward
 from perbirth._loaders.series.agreement import Agreement, releases_of
-from perbirth._loaders.series.cells import STANDS_FOR, Cells, Form, zero_by_rule
+from perbirth._loaders.series.cells import STANDS_FOR_ASFR, Cells
 from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.missing import Coverage, Lacking, explain
+from perbirth._loaders.series.origins import note_origins
 from perbirth._loaders.series.plausibility import Plausibility
-from perbirth._loaders.series.readings import Part, Reader, Reading
+from perbirth._loaders.series.readings import Reader, Reading
 from perbirth._loaders.series.settling import settle_units
-from perbirth._model import gbd, needs
-from perbirth._model.causes import OTHER_DIRECT_PARTS, RESIDUAL, Cause
+from perbirth._model import needs
+from perbirth._model.causes import RESIDUAL, Cause
 from perbirth._model.estimates import Estimate, Inputs, Lineage
 from perbirth._model.gbd import Series
-from perbirth._settings import DEFAULT_DRAWS, EVERYWHERE, MOST_DRAWS
-from perbirth._text import listing, spans
+from perbirth._settings.schema import DEFAULT_DRAWS, MOST_DRAWS
+from perbirth._text import spans
 
 _MOST_PROBLEMS = 10
 
@@ -35,7 +35,8 @@ class Assembled(NamedTuple):
 
 
 def reader_for(given: Given, years: tuple[int, ...]) -> Reader:
-    cells = Cells(given.pieces, given.assumed, years)
+    stillbirths, _ = carried_forward(given.stillbirths, years)
+    cells = Cells([*given.pieces, *stillbirths], given.assumed, years)
     settle_units(cells)
     return Reader(cells)
 
@@ -62,7 +63,7 @@ def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...
 
 def doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[int]) -> list[str]:
     """The messages on rows that a build might have used."""
-    usable = {None, *STANDS_FOR, *needs.usable(causes)} if doubts else set()
+    usable = {None, *STANDS_FOR_ASFR, *needs.usable(causes)} if doubts else set()
     return [
         one.message
         for one in doubts
@@ -122,62 +123,13 @@ def _lineages(reading: Reading, cells: Cells) -> list[Lineage]:
     return found
 
 
-def _note_origin(part: Part, form: Form, cells: Cells) -> None:
-    """Whatever was unusual about where a series came from."""
-    series, priority, files = form.series, form.rank.priority, listing(part.files)
-    if priority == OVERRIDE:
-        cells.note(series, part.years, f"{series} is taken from the override {files}")
-    elif priority == SBR_FILE:
-        for _, displaced in cells.winners(series, up_to=ORDINARY):
-            cells.note(
-                series,
-                part.years & displaced,
-                f"{series} is taken from the stillbirth_ratio_file {files}",
-            )
-    if draws := max(block.origin.averaged for block in part.blocks):
-        cells.note(series, part.years, f"{series} is the mean of the {draws} draws in {files}")
-    if (filled := zero_by_rule(form) & part.years[:, None]).any():
-        ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[filled.any(axis=0)])
-        cells.note(
-            series,
-            at_any_age(filled),
-            f"{series} has no rows for ages {ages}, and counts as zero there",
-        )
-    ylds = Series(gbd.YLDS, series.entity)
-    if series.entity in OTHER_DIRECT_PARTS and ylds not in cells.forms:
-        cells.note(series, part.years, f"the extracts have no {ylds}, so none are counted")
-
-
-def _note_unused_stillbirths(reader: Reader, given: Given) -> None:
-    """Where the user meant to give this location's SBR, and another stands in its place."""
-    cells, reading = reader.cells, reader[gbd.SBR]
-    warn = partial(cells.note, gbd.SBR, kind="unused_input", level="warning")
-    if given.sbr_file:
-        replaced = reading.from_priority(SBR_FILE) | reading.from_priority(OVERRIDE)
-        for year in np.flatnonzero(~replaced).tolist():
-            warn(
-                np.arange(len(cells.years)) == year,
-                f"the stillbirth_ratio_file {given.sbr_file} has no figure for this location and "
-                f"year, so the SBR is from {listing(reading.files_in(year), 3)}",
-            )
-    for name in given.near_misses:
-        warn(
-            cells.can_assume(gbd.SBR),
-            f"the stillbirth figure for '{name}' fits no location, and this one took the figure "
-            f"for {EVERYWHERE}. If it is meant, write '{given.location.name}'",
-        )
-
-
 def assemble(
     reader: Reader, given: Given, causes: Sequence[Cause], asked_draws: int | None
 ) -> Assembled:
     cells = reader.cells
     needed, draws = judge(reader, given, causes, asked_draws)
     readings = [reader[series] for series in needed]
-    for part in (part for reading in readings for part in reading.parts):
-        if part.form:
-            _note_origin(part, part.form, cells)
-    _note_unused_stillbirths(reader, given)
+    note_origins(reader, given, needed)
     Agreement(reader, needed, RESIDUAL in causes).check()
     plausibility = Plausibility(reader, needed, RESIDUAL in causes)
     plausibility.check()

@@ -9,7 +9,7 @@ from perbirth._loaders.layouts.locations import Place, matches
 from perbirth._model import gbd
 from perbirth._model.causes import S180, S181
 from perbirth._model.gbd import Series
-from perbirth._settings import EVERYWHERE, Assumptions
+from perbirth._settings.schema import EVERYWHERE, Assumptions
 from perbirth._text import fold
 
 _NEAR = 0.8  # of difflib's measure of likeness

@@ -110,6 +110,8 @@ class Block:
             return "a number" + (", added up from single years of age" * self.sheet.is_summed)
         if self.kind.series == gbd.SBR:
             return "a ratio to live births"
+        if self.kind.series.measure == gbd.RATIO:
+            return "deaths per 100,000 live births"
         return "a rate per person" if self.per == 1 else f"a rate per {self.per:,}"
 
 
@@ -144,7 +146,9 @@ def _block(sheet: Sheet, number: int, at: Ints) -> Block:
         return Block(sheet, number, ages, kind.per, "as its rows say")
     if kind.is_rate and kind.series.is_burden:
         return Block(sheet, number, ages, origin.per, origin.why_this_unit)
-    return Block(sheet, number, ages, 1, "")
+    if kind.series.measure == gbd.RATIO:
+        return Block(sheet, number, ages, gbd.PER_100K, "")
+    return Block(sheet, number, ages, 1, origin.why_this_unit if origin.is_fallback else "")
 
 
 def _laid_out(sheet: Sheet, years: Sequence[int]) -> Iterator[Block]:

@@ -36,9 +36,14 @@ class Rank(NamedTuple):
     is_grouped: bool  # given by age group, not added up from single years
 
 
-# The series that stand in for another, and how directly.
-_DIRECT = 2
-STANDS_FOR = {gbd.LIVE_BIRTHS: (gbd.ASFR, 0)}
+_DIRECT = 3
+# What can stand for the ASFR, by whether it is a rate, and how directly.
+_FERTILITY = {
+    **{(series, True): 2 for series in gbd.FERTILITY},
+    (gbd.LIVE_BIRTHS, False): 1,
+    (gbd.FERTILITY[0], False): 0,
+}
+STANDS_FOR_ASFR = {series for series, _ in _FERTILITY}
 
 
 @dataclass(eq=False)
@@ -80,7 +85,7 @@ class Form:
 
 
 class Pair(NamedTuple):
-    """Two forms whose quotient is a head count: a number and its rate give the population."""
+    """A number over its rate gives the women, and deaths over their ratio give the births."""
 
     number: Form
     rate: Form
@@ -112,6 +117,11 @@ class Cells:
         series = block.kind.series
         if series.entity != OTHER_DIRECT_BY_NAME:
             return series
+        if series.measure == gbd.RATIO:  # it goes with its deaths, whichever they are
+            deaths = (Series(gbd.DEATHS, one) for one in (OTHER_DIRECT_WHOLE, *OTHER_DIRECT_PARTS))
+            return series._replace(
+                entity=OTHER_DIRECT_CORE if told.isdisjoint(deaths) else OTHER_DIRECT_WHOLE
+            )
         whole = Series(series.measure, OTHER_DIRECT_WHOLE)
         if whole in told:
             return whole
@@ -122,7 +132,10 @@ class Cells:
         return Series(series.measure, OTHER_DIRECT_CORE)
 
     def _file(self, given: Series, block: Block) -> None:
-        series, directness = STANDS_FOR.get(given, (given, _DIRECT))
+        series = gbd.ASFR if given in STANDS_FOR_ASFR else given
+        directness = (
+            0 if block.origin.is_fallback else _FERTILITY.get((given, block.kind.is_rate), _DIRECT)
+        )
         origin, is_grouped = block.origin, not block.sheet.is_summed
         rank = Rank(
             origin.source.priority, directness, bool(origin.draws), block.kind.is_rate, is_grouped
@@ -170,8 +183,23 @@ class Cells:
             if number.rank[:3] == rate.rank[:3]
         ]
 
+    @cached_property
+    def ratio_pairs(self) -> list[Pair]:
+        """Each maternal mortality ratio with its deaths, as a rate or as a number."""
+        return [
+            Pair(deaths, ratio)
+            for series, ratios in self.forms.items()
+            if series.measure == gbd.RATIO
+            for deaths, ratio in product(
+                self.forms.get(Series(gbd.DEATHS, series.entity), ()), ratios
+            )
+            if deaths.rank[:3] == ratio.rank[:3]
+        ]
+
     def pairs_for(self, series: Series) -> list[Pair]:
         """What a series can be worked out from where no file gives it."""
+        if series == gbd.ASFR:
+            return self.ratio_pairs
         pairs = self.rate_pairs if series == gbd.POPULATION else []
         return [pair for pair in pairs if not pair.rate.rank.has_draws]
 
@@ -189,7 +217,7 @@ class Cells:
                 covered[self.can_assume(series)] = True
             if not self.has(series).all():
                 for number, rate in self.pairs_for(series):
-                    covered |= (number.means > 0) & (rate.means > 0)
+                    covered |= number.present & rate.present
             for form, years in self.winners(series):
                 covered[years] = (form.present | zero_by_rule(form))[years]
             self._covered[series] = covered

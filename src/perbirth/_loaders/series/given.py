@@ -16,4 +16,6 @@ class Given:
     refusal: str | None = None  # what was already found wrong
     notes: tuple[Note, ...] = ()
     near_misses: tuple[str, ...] = ()  # the names of stillbirth figures that may be meant for it
+    stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
+    stillbirth_tables: tuple[str, ...] = ()  # the names of all such tables
     sbr_file: str | None = None  # the name of the stillbirth_ratio_file

@@ -18,7 +18,7 @@ from perbirth._model.gbd import Series
 from perbirth._text import listing, spans
 
 _ALTERNATIVES = {
-    gbd.ASFR.entity: " or live births",
+    gbd.ASFR.entity: " or live births, or deaths with their maternal mortality ratio",
     OTHER_DIRECT_CORE: f" or {OTHER_DIRECT_WHOLE.code}",
 }
 
@@ -54,13 +54,24 @@ class Coverage:
 
     def in_brief(self, lacking: Sequence[Series]) -> list[str]:
         """With the series that are wholly absent joined by measure."""
-        absent = [series for series in lacking if not self.has(series)]
+        absent = [
+            series for series in lacking if not self._cells.covered(series)[self._years].any()
+        ]
         partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
         return gbd.describe(absent, _ALTERNATIVES) + partial
 
+    def _instead(self, series: Series) -> str:
+        ratios = self._cells.forms.get(Series(gbd.RATIO, series.entity), [])
+        if series.measure != gbd.DEATHS or not ratios:
+            return ""
+        return (
+            f" ({listing(ratios[0].files(self._years), 3)} has them only per 100,000 live births, "
+            "which is no rate per woman: select the measure Deaths too)"
+        )
+
     def _partly(self, series: Series, year: int, ages: Mask) -> str:
         if ages.all():
-            return ""
+            return self._instead(series)
         gap = f", ages {gbd.age_labels(np.array(gbd.AGE_STARTS)[ages])}"
         for form, years in self._cells.winners(series):
             if years[year]:
@@ -84,7 +95,10 @@ def _assumption_lines(lacking: Sequence[Series], location: Location) -> list[str
         lines.append("  severe_fraction: 0.149")
     if gbd.YLDS in measures:
         lines.append("  hemorrhage_ylds_per_case: {moderate: 0.0021, severe: 0.012}")
-    intro = "Public downloads have no SBR or sequelae. To assume them, add to a --config file:"
+    intro = (
+        "A download of causes has no SBR or sequelae. Pass --preset public to assume usual "
+        "figures, or put your own in a --config file:"
+    )
     return [intro, "assumptions:", *lines] if lines else []
 
 

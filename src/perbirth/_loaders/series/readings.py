@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
+from perbirth._arrays import Floats, Mask, at_any_age
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE
 from perbirth._loaders.series.blocks import Block
 from perbirth._loaders.series.cells import Cells, Form, ages_of, zero_by_rule
@@ -15,6 +15,7 @@ from perbirth._loaders.series.judging import (
     Refusal,
     above_ceiling,
     agreed_values,
+    ceiling_of,
     how_read,
     tenfold_off,
 )
@@ -109,7 +110,7 @@ class Reader:
                 if (whole := years & (form.present | zero_by_rule(form)).all(axis=1)).any():
                     self._read(reading, form, whole)
             if open_years.any() and self.cells.pairs_for(series):
-                self._imply_population(reading, open_years)
+                self._imply(reading, open_years)
             elif series == gbd.POPULATION and self._up_to == OVERRIDE:
                 self._undo_smoothing(reading)
             self._readings[series] = reading
@@ -174,22 +175,48 @@ class Reader:
                 )
                 self.cells.note(gbd.POPULATION, years, message, "inputs_disagree")
                 part.years = part.years & ~years
-                self._imply_population(reading, years)
+                self._imply(reading, years)
         reading.parts = [part for part in reading.parts if part.years.any()]
 
-    def _imply_population(self, reading: Reading, years: Mask) -> None:
-        quotients = Quotients(self.cells.pairs_for(reading.series))
-        women = quotients.best
-        if not (years := years & ~np.isnan(women).any(axis=1)).any():
+    @cached_property
+    def implied_asfr(self) -> Quotients:
+        population = self[gbd.POPULATION]
+        return Quotients(self.cells.ratio_pairs, (population.means, population.slack))
+
+    def _imply(self, reading: Reading, years: Mask) -> None:
+        series, cells = reading.series, self.cells
+        pairs = cells.pairs_for(series)
+        has_rows = np.logical_or.reduce([number.present & rate.present for number, rate in pairs])
+        years = years & has_rows.all(axis=1)
+        if series == gbd.ASFR:
+            if self[
+                gbd.POPULATION
+            ].refusals:  # those come first, and the births would only echo them
+                years = years & ~np.isnan(self[gbd.POPULATION].means).any(axis=1)
+            quotients, what, remedy = self.implied_asfr, "an ASFR", "add a download of live births"
+        else:
+            quotients, what, remedy = Quotients(pairs), "a population", "add a population extract"
+        if not years.any():
             return
-        blocks = quotients.blocks(years)
-        rate = next(block for block in blocks if block.kind.is_rate)
-        unit = f"a number over {how_read(rate, '')}"
-        values = np.repeat(women[:, :, None], 3, axis=2)
+        reading.refusals += quotients.refusals(years, what, remedy)
+        best, blocks = quotients.best, quotients.blocks(years)
+        unit = "deaths over their maternal mortality ratio, per 100,000 live births"
+        if series == gbd.POPULATION:
+            rate = next((block for block in blocks if block.kind.is_rate), pairs[0].rate.blocks[0])
+            unit = f"a number over {how_read(rate, '')}"
+        values = np.repeat(best[:, :, None], 3, axis=2)
         reading.parts.append(
-            Part(years, values, women, lambda: women * quotients.error, blocks, unit)
+            Part(years, values, best, lambda: best * quotients.error, blocks, unit)
         )
-        reading.refusals += quotients.refusals(years, "a population", "add a population extract")
+        if (rough := quotients.rough(years)).any():
+            ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[rough.any(axis=0)])
+            message = (
+                f"{series} is worked out from rounded figures, and may be off by up to "
+                f"{quotients.error[rough].max():.1%} at ages {ages}"
+            )
+            cells.note(series, at_any_age(rough), message)
+        if series == gbd.ASFR:
+            reading.refusals += quotients.above(ceiling_of(series), years, what)
 
 
 def _divide(part: Part, population: Reading) -> None:

@@ -1,4 +1,4 @@
-"""Letting the numbers settle a rate's unit, where only a column's name has spoken for it."""
+"""Letting the numbers settle a rate's unit, where only a column's name or nothing speaks for it."""
 
 from collections import defaultdict
 
@@ -8,12 +8,15 @@ from perbirth._arrays import Floats, at_any_age
 from perbirth._loaders.layouts.labels import C294, UNSTATED
 from perbirth._loaders.layouts.sources import Origin
 from perbirth._loaders.series.blocks import Block
-from perbirth._loaders.series.cells import Cells
+from perbirth._loaders.series.cells import Cells, Form
 from perbirth._loaders.series.judging import ceiling_of
 from perbirth._model import gbd
 from perbirth._model.gbd import Series
 
 _UNITS = (1, gbd.PER_100K)
+_FERTILITY_UNITS = (1, 1000, gbd.PER_100K)
+# Wider than any real total fertility, but under a hundredfold, so that only one unit can fit.
+_FEWEST_CHILDREN, _MOST_CHILDREN = 0.2, 15
 _USUAL_ASFR = 0.03  # the median over the nine age groups, within a factor of ten
 
 
@@ -32,6 +35,10 @@ def _women(cells: Cells) -> tuple[Floats, str, float] | None:
     if births := _means(cells, gbd.ASFR, is_rate=False):
         # Without a population, the births still tell women from hundreds of thousands of women.
         return births[0] / _USUAL_ASFR, f"the live births in {births[1]}", 100
+    for deaths, ratio in cells.ratio_pairs:
+        if not deaths.rank.is_rate:
+            with np.errstate(all="ignore"):
+                return deaths.means / ratio.means / _USUAL_ASFR, "its mortality ratios", 100
     return None
 
 
@@ -60,7 +67,7 @@ def _is_possible(block: Block, per: int) -> bool:
     )
 
 
-def settle_units(cells: Cells) -> None:
+def _settle_rates(cells: Cells) -> None:
     """A table's rates get the other unit where only that one agrees with their numbers."""
     if not cells.rate_pairs or not (found := _women(cells)):
         return
@@ -86,3 +93,35 @@ def settle_units(cells: Cells) -> None:
                     f"and not {origin.why_this_unit}"
                 )
                 cells.note(series, at_any_age(block.at >= 0), message)
+
+
+def _settle_fertility(cells: Cells, form: Form) -> None:
+    """IHME does not document the unit of measures 45 and 46."""
+    blocks = [b for b in form.blocks if b.kind.series in gbd.FERTILITY and b.kind.per == UNSTATED]
+    together = form.means  # for a file that holds only some of the ages
+    for block in blocks:
+        totals = [gbd.AGE_WIDTH * means.sum(axis=1) for means in (block.means, together)]
+        if (known := next((one[one > 0] for one in totals if (one > 0).any()), None)) is None:
+            continue
+        children = float(np.median(known))
+        fitting = [
+            per for per in _FERTILITY_UNITS if _FEWEST_CHILDREN <= children / per <= _MOST_CHILDREN
+        ]
+        block.why_this_unit = "though no unit gives a possible total fertility"
+        if fitting:
+            (block.per,) = fitting
+            block.why_this_unit = "the only unit that gives a possible total fertility"
+            message = (
+                f"{block.kind.series} in {block.origin.source.name} is read as {block.unit}, "
+                f"{block.why_this_unit}"
+            )
+            won = [years for one, years in cells.winners(gbd.ASFR) if one is form]
+            for years in won:
+                cells.note(gbd.ASFR, years & at_any_age(block.at >= 0), message)
+
+
+def settle_units(cells: Cells) -> None:
+    _settle_rates(cells)
+    for form in cells.forms.get(gbd.ASFR, ()):
+        if form.rank.is_rate:
+            _settle_fertility(cells, form)

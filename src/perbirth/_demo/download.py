@@ -1,0 +1,71 @@
+"""The invented values as one download from the GBD Results Tool."""
+
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import IO
+
+import numpy as np
+
+from perbirth._arrays import Floats
+from perbirth._demo.extracts import as_csv
+from perbirth._demo.invention import FIRST_ID, Invention, location_name
+from perbirth._model import gbd, needs
+
+_MEASURES = {
+    gbd.DEATHS: "Deaths",
+    gbd.YLDS: "YLDs (Years Lived with Disability)",
+    gbd.INCIDENCE: "Incidence",
+    gbd.RATIO: "Maternal mortality ratio",
+}
+_METRICS = {gbd.NUMBER: "Number", gbd.RATE: "Rate"}
+_WIDTHS = {gbd.DEATHS: 1.4, gbd.YLDS: 1.55, gbd.INCIDENCE: 1.2, gbd.RATIO: 1.4}  # upper over mean
+_NAMES = {
+    one.entity.id: one.entity.names[0] for one in needs.SERIES if one.is_burden and one.entity
+}
+_AGES = [
+    f"{id},{gbd.age_label(start)} years"
+    for id, start in zip(gbd.AGE_GROUP_IDS, gbd.AGE_STARTS, strict=True)
+]
+_HEADER = (
+    b"measure_id,measure_name,location_id,location_name,sex_id,sex_name,age_id,age_name,"
+    b"cause_id,cause_name,metric_id,metric_name,year,val,upper,lower\n"
+)
+
+
+def _series(made: Invention) -> Iterator[tuple[int, int, int, list[str], Floats]]:
+    """Each with its measure, cause, metric, age groups and values."""
+    women = made.women[:, None]
+    numbers = made.all_deaths | {ids: rate * women for ids, rate in made.rates.items()}
+    for (measure, cause), number in numbers.items():
+        yield measure, cause, gbd.NUMBER, _AGES, number
+        yield measure, cause, gbd.RATE, _AGES, gbd.PER_100K * number / women
+        if measure == gbd.DEATHS:
+            yield (
+                gbd.RATIO,
+                cause,
+                gbd.RATE,
+                _AGES,
+                gbd.PER_100K * number / (women * made.asfr[:, None]),
+            )
+
+
+def _rows(number: int, year: int) -> bytes:
+    place = f"{FIRST_ID + number},{location_name(number)},{gbd.FEMALE},Female"
+    starts, values = [], []
+    for measure, cause, metric, ages, means in _series(Invention(number, year, 0)):
+        what = f"{cause},{_NAMES[cause]},{metric},{_METRICS[metric]},{year},"
+        starts += [f"{measure},{_MEASURES[measure]},{place},{age},{what}" for age in ages]
+        values.append(means * [1, _WIDTHS[measure], 1 / _WIDTHS[measure]])
+    return as_csv(starts, np.concatenate(values))
+
+
+def write_download(file: IO[bytes], locations: int, years: Sequence[int]) -> None:
+    # A member that is opened by name is dated 1980, so the same demo has the same bytes.
+    with (
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("download.csv", "w", force_zip64=True) as member,
+    ):
+        member.write(_HEADER)
+        for number, year in product(range(locations), years):
+            member.write(_rows(number, year))
