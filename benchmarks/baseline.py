@@ -142,7 +142,11 @@ def keys_for(location, files):
         ylds_per_case_severe=severe_ylds / severe,
     )
     add("postpartum_hemorrhage", incidence_risk=risk(after * inc(367), births))
-    add("antepartum_hemorrhage", incidence_risk=risk((1 - after) * inc(367), births))
+    add(
+        "antepartum_hemorrhage",
+        incidence_risk=risk((1 - after) * inc(367), births),
+        cause_specific_mortality_rate=(1 - after) * csmr(367),
+    )
 
     duration = sampled(0.65, 0.04)
     weights = {case: sampled(weight, 0.15) for case, weight in WEIGHTS.items()}

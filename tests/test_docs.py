@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import perbirth
+from hosts import write_host
 from invented import download, draw_rows
 from perbirth._cli import main
 
@@ -23,12 +25,16 @@ SET_UP = re.compile(
 
 
 @pytest.fixture
-def run(demo, ihme, tmp_path):
+def run(demo, ihme, tmp_path, request):
     """Runs a script in a folder that holds what the manual speaks of."""
     for name in ("config", "examples"):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
     shutil.copytree(demo, tmp_path / "demo")
+    if "merge" in request.node.name:
+        write_host(
+            tmp_path / "simulation/demoland.hdf", perbirth.read(demo / "artifacts/demoland.hdf")
+        )
     patch = draw_rows(3, {370: 1e-5}, places=[900_002], years=[2023], draws=range(20))
     patch.to_csv(tmp_path / "patch.csv")
     (tmp_path / "downloads").mkdir()

@@ -10,7 +10,9 @@ from invented import (
     SEPSIS,
     assert_same_values,
     download,
+    found,
     save,
+    warnings_of,
 )
 
 
@@ -117,3 +119,12 @@ def test_flags_win_over_a_preset_and_an_unknown_one_is_refused(frames):
     assert perbirth.derive(frames.values(), preset="mncnh", causes=SEPSIS).causes == (SEPSIS,)
     with pytest.raises(perbirth.InputError, match="The presets are public and mncnh"):
         perbirth.derive(frames.values(), preset="private")
+
+
+def test_the_key_for_24_weeks_warns_unless_it_is_from_the_file(frames, tmp_path):
+    artifact = perbirth.derive(frames.values(), preset="mncnh")
+    assert "28 weeks" in found(artifact, "definition")[0]
+    assert "cause.postpartum_hemorrhage.incidence_risk_300ml" in artifact
+    sbr = frames["covariates"].query("covariate_id == 2267").drop(columns="covariate_id")
+    config = {"stillbirth_ratio_file": save({"sbr": sbr}, tmp_path) / "sbr.csv"}
+    assert not warnings_of(perbirth.derive(frames.values(), preset="mncnh", config=config))

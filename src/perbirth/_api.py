@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from perbirth._artifact.mapping import Artifact
+    from perbirth._artifact.merge.outcome import Merge
     from perbirth._batch.outcome import Outcome
     from perbirth._settings.schema import Settings
     from perbirth._validation.results import Validation
@@ -29,6 +30,13 @@ def _path(value: object, argument: str) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{argument}: expected a path, but got {type(value).__name__}.")
     return Path(value)
+
+
+def _texts(value: object, argument: str) -> tuple[str, ...]:
+    texts = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{argument}: expected a key or a list of keys, but got {value!r}.")
+    return cast("tuple[str, ...]", texts)
 
 
 def _is_frame(value: object) -> TypeGuard[pd.DataFrame]:
@@ -199,3 +207,27 @@ def validate(
     else:
         contents = read_artifact(_path(artifact, "artifact"), added_too=False)
     return run_validation(contents, int(simulants), int(seed), draw, false_alarm_rate)
+
+
+def merge(
+    ours: StrPath,
+    host: StrPath,
+    output: StrPath,
+    *,
+    keep: str | Iterable[str] = (),
+    replace: str | Iterable[str] = (),
+    dry_run: bool = False,
+    force: bool = False,
+) -> list[Merge]:
+    """Put our keys into a simulation's own artifact, as ``perbirth merge`` does.
+
+    It takes two files, or two folders paired by name. ``keep`` and ``replace`` name keys or causes.
+    If any host is refused, the others are finished first and ``ArtifactError`` is then raised.
+    """
+    from perbirth._artifact.merge.files import Request, merge_paths, require_success
+
+    request = Request(_texts(keep, "keep"), _texts(replace, "replace"), dry_run, force)
+    paths = (_path(ours, "ours"), _path(host, "host"), _path(output, "output"))
+    merges = list(merge_paths(*paths, request))
+    require_success(merges)
+    return merges

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 
@@ -61,24 +61,6 @@ def counted(number: int, noun: str) -> str:
 def figure(value: float) -> str:
     """Four significant digits, without an exponent for large counts."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def holds_pieces(key: str, part: str) -> bool:
-    """Whether the pieces between a part's dots are all in the key, in order."""
-    position = 0
-    for piece in part.lower().split("."):
-        if (position := key.lower().find(piece, position)) < 0:
-            return False
-        position += len(piece)
-    return True
-
-
-def keys_like(part: str, keys: Collection[str]) -> list[str]:
-    """The keys that a part of a name fits. Only where none holds it whole may a dot skip."""
-    if part in keys:
-        return [part]
-    whole = [key for key in keys if part.lower() in key.lower()]
-    return whole or [key for key in keys if holds_pieces(key, part)]
 
 
 def percent_of(share: float) -> str:

@@ -9,7 +9,7 @@ import tables
 from vivarium.artifact import Artifact
 
 import perbirth
-from invented import SBR_KEY, SEPSIS
+from invented import SBR_KEY, SEPSIS, extracts
 from tampering import edit, plant_trap, repack, set_provenance
 
 
@@ -99,6 +99,10 @@ def test_an_artifact_of_format_1_opens_whole(root, tmp_path):
     # Its invented SBR of 0.25 is beyond any real one, which the build of its day did not notice.
     (problem,) = perbirth.validate(artifact, simulants=10_000).problems
     assert (problem.verdict, problem.check, problem.key) == ("warning", "plausible", SBR_KEY)
+    (outcome,) = perbirth.build(extracts().values(), tmp_path / "new")
+    shutil.copy(path, outcome.path)
+    assert perbirth.build(extracts().values(), tmp_path / "new")[0].status == "written"
+    assert len(perbirth.read(outcome.path)) == 66
 
 
 def test_columns_keep_their_order_after_vivarium_writes_a_key_back(path, demo, cli):

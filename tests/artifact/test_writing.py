@@ -37,7 +37,7 @@ GROUPS = {
     "severe_fraction case_fatality_rate incidence_rate_moderate incidence_rate_severe yld_rate "
     "yld_rate_moderate yld_rate_severe ylds_per_case_moderate ylds_per_case_severe",
     "cause.postpartum_hemorrhage": "incidence_risk",
-    "cause.antepartum_hemorrhage": "incidence_risk",
+    "cause.antepartum_hemorrhage": "incidence_risk cause_specific_mortality_rate",
     "cause.ectopic_pregnancy": "raw_incidence_rate",
     "cause.maternal_abortion_and_miscarriage": "raw_incidence_rate",
     f"cause.{DEPRESSION}": "incidence_risk case_fatality_rate case_duration ylds_per_case "

@@ -1,19 +1,23 @@
 import json
+import os
+import subprocess
 
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, SEPSIS, assert_same_values, extracts
+from invented import HEMORRHAGE, SEPSIS, assert_same_values, contents, extracts
 
 
 @pytest.fixture
-def fetch(cli, ihme, tmp_path):
+def fetch(cli, ihme, root, tmp_path):
     """Runs the command against the stand-ins, and gives its log and the calls that it made."""
 
-    def run(*arguments, years="2021", release=9, status=0, **faults):
+    def run(*arguments, years="2021", release=9, status=0, newer=False, **faults):
         log = tmp_path / "calls"
         log.write_text("")
         env = ihme | {"STAND_IN_LOG": str(log), "STAND_IN_FAULTS": json.dumps(faults)}
+        if newer:
+            env["PYTHONPATH"] += os.pathsep + str(root / "tests/stand_ins/newer")
         options = ("--years", years, "--release-id", release, "-o", tmp_path / "pulled")
         result = cli("fetch", "-l", 11, *arguments, *options, status=status, env=env)
         return result.stderr, [json.loads(line) for line in log.read_text().splitlines()]
@@ -21,9 +25,13 @@ def fetch(cli, ihme, tmp_path):
     return run
 
 
-def test_what_is_fetched_builds_with_names_and_release(fetch, tmp_path):
-    log, calls = fetch(12, years="2020-2021")
-    assert f"[{len(calls)}/{len(calls)}]" in log
+@pytest.mark.parametrize("newer", [False, True])
+def test_what_is_fetched_builds_with_names_and_release(fetch, tmp_path, newer):
+    log, calls = fetch(12, years="2020-2021", newer=newer)
+    files = len(list((tmp_path / "pulled").iterdir()))
+    assert f"[{files}/{files}]" in log and "Trying again" not in log
+    functions = {call["function"] for call in calls}
+    assert functions == {"population", "covariate", "machinery" if newer else "get_draws"}
     artifact = perbirth.derive(tmp_path / "pulled", "place 12", years="all")
     direct = extracts({12: "Place 12"}, [2020, 2021], range(12), 0.1)
     assert_same_values(artifact, perbirth.derive(direct.values(), years="all"), rtol=0)
@@ -64,6 +72,7 @@ def test_a_failed_call_is_retried_and_a_dead_one_keeps_what_came_before(fetch, t
 )
 def test_an_empty_reply_is_an_error_and_is_asked_for_again(fetch, tmp_path, id, words):
     log, _ = fetch(empty=[id], status=1)
+    assert "Trying again" not in log
     assert "empty or incomplete" in log and words in log.partition("Error:")[2]
     assert fetch()[1]
     assert perbirth.derive(tmp_path / "pulled").location == "Place 11"
@@ -89,3 +98,46 @@ def test_without_ihmes_packages_it_points_to_the_public_route(cli, tmp_path):
     ).stderr
     assert "get_draws" in log and "GBD Results Tool" in log
     assert not (tmp_path / "new").exists()
+
+
+def test_an_optional_id_has_a_call_of_its_own(fetch):
+    asked_for = [call["gbd_id"] for call in fetch()[1] if "gbd_id" in call]
+    assert [ids for ids in asked_for if {1118, 1119, 1160} & set(ids)] == [
+        [1160],
+        [1160],
+        [1118],
+        [1119],
+        [1118],
+        [1119],
+    ]
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_versions_are_recorded_and_not_mixed(fetch, tmp_path, newer):
+    fetch("--cause", SEPSIS, version=41, newer=newer)
+    before = contents(tmp_path / "pulled")
+    log, _ = fetch("--cause", HEMORRHAGE, version=42, status=1, newer=newer)
+    assert "version_id 41" in log and "from 42" in log and contents(tmp_path / "pulled") == before
+    inputs = perbirth.derive(tmp_path / "pulled", causes=SEPSIS).provenance["inputs"]
+    assert [one["version_ids"] for one in inputs if "_cause_" in one["name"]] == [[41]] * 3
+
+
+def test_it_all_runs_beside_pandas_1_5_3(ihme, root, require, tmp_path):
+    """IHME's db_queries has been pinned to it."""
+    python = root / ".venv-floor/bin/python"
+    require(python.exists(), "`make test` sets up pandas 1.5.3, given Python 3.11")
+    script = """
+import pandas as pd, invented, perbirth
+from perbirth._cli import main
+assert pd.__version__ == "1.5.3"
+main("fetch -l 11 --years 2021 --release-id 9 -o pulled".split(), standalone_mode=False)
+(outcome,) = perbirth.build("pulled", "out")
+direct = perbirth.derive(invented.extracts({11: "Place 11"}, [2021], range(12), 0.1).values())
+invented.assert_same_values(perbirth.derive("pulled"), direct, rtol=0)
+assert perbirth.read(outcome.path)["population.birth_rate"].equals(direct["population.birth_rate"])
+assert perbirth.validate(outcome.path, simulants=1000).verdict == "pass"
+"""
+    result = subprocess.run(
+        [python, "-c", script], env=ihme, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr

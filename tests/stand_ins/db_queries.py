@@ -6,7 +6,8 @@ def get_covariate_estimates(covariate_id, *, location_id, year_id, release_id):
     rows = stand_in.answer("covariate", release_id, location_id, year_id, id=covariate_id)[
         "covariates"
     ]
-    return stand_in.with_quirks(rows[rows["covariate_id"].isin(stand_in.present([covariate_id]))])
+    assert stand_in.present([covariate_id]), f"No best model found for {covariate_id}"
+    return stand_in.with_quirks(rows[rows["covariate_id"] == covariate_id])
 
 
 def get_population(*, location_id, year_id, age_group_id, sex_id, release_id):

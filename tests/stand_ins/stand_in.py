@@ -1,7 +1,7 @@
 """What the stand-ins for IHME's packages share: invented data, a log of calls, and faults.
 
 STAND_IN_LOG names the log. STAND_IN_FAULTS is JSON: "fail" lists the numbers of the calls that
-raise, and "empty" the ids for which nothing comes back.
+raise, "empty" the ids that have no data, and "version" is the id of the model's version.
 """
 
 import json
@@ -37,8 +37,6 @@ def present(ids):
 
 def with_quirks(rows):
     """Other sexes, ages and measures; ids as floats; columns and draws in text order."""
-    if rows.empty:
-        return pd.DataFrame()
     extra = [rows.assign(sex_id=1), rows.assign(age_group_id=27)]
     extra += [rows.assign(measure_id=4)] if "measure_id" in rows else []
     rows = pd.concat([*extra, rows]).astype({"age_group_id": float, "sex_id": float})

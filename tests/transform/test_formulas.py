@@ -17,6 +17,7 @@ from invented import (
     SBR,
     SBR_KEY,
     SEPSIS,
+    download,
     draw_rows,
     extracts,
     growth,
@@ -151,3 +152,34 @@ def test_unselected_causes_join_the_residual(frames, left_out, expected):
     assert residual(frames, causes=[c for c in CAUSES if c not in left_out]) == pytest.approx(
         expected
     )
+
+
+def test_antepartum_deaths_are_the_share_that_is_not_postpartum(artifact):
+    after = artifact[f"cause.{HEMORRHAGE}.postpartum_fraction"]
+    before = artifact["cause.antepartum_hemorrhage.cause_specific_mortality_rate"]
+    np.testing.assert_allclose(before, (1 - after) * 0.0002 * grown(DEATH))
+
+
+def test_hemorrhage_from_300_ml_adds_three_keys_and_moves_nothing():
+    options = {"draws": 2000, "causes": HEMORRHAGE, "preset": "public"}
+    plain = perbirth.derive(download(), **options)
+    wider = perbirth.derive(download(), **options, config={"hemorrhage_300ml": True})
+    chance, risk, ylds = (
+        wider[f"cause.{name}"]
+        for name in (
+            "postpartum_hemorrhage.probability_500ml_given_300ml",
+            "postpartum_hemorrhage.incidence_risk_300ml",
+            f"{HEMORRHAGE}.ylds_per_case_300_to_500ml",
+        )
+    )
+    assert len(wider) == len(plain) + 3
+    assert all(wider[key].equals(plain[key]) for key in plain if key.startswith("cause."))
+    assert np.percentile(chance.iloc[0], [2.5, 50, 97.5]) == pytest.approx(
+        [0.4461, 0.4533, 0.4605], abs=6e-4
+    )
+    np.testing.assert_allclose(
+        risk, (plain["cause.postpartum_hemorrhage.incidence_risk"] / chance).clip(upper=1)
+    )
+    np.testing.assert_allclose(ylds, 0.00105)
+    results = [perbirth.validate(one, simulants=0) for one in (plain, wider)]
+    assert results[0].comparisons == results[1].comparisons

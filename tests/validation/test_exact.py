@@ -34,7 +34,7 @@ FIRST = {"age_group_id": 7}
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     frames = extracts(years=(2020, 2021), spread=0.1).values()
-    config = {"aliases": {"my.births": "population.birth_rate"}}
+    config = {"aliases": {"my.births": "population.birth_rate"}, "hemorrhage_300ml": True}
     return perbirth.build(frames, tmp_path_factory.mktemp("sound"), years="all", config=config)[
         0
     ].path

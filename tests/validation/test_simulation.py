@@ -1,6 +1,3 @@
-import io
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -13,6 +10,7 @@ from invented import CAUSES, HEMORRHAGE, HYPERTENSION, LOSS, SEPSIS, extracts, p
 from perbirth._model.causes import Exposed
 from perbirth._validation import simulation
 from perbirth._validation.significance import _Sum
+from simulating import assert_counts_as_expected, vivarium
 
 
 def deadly_frames():
@@ -128,30 +126,6 @@ def test_memory_does_not_grow_with_the_simulants(deadly):
             tracemalloc.stop()
 
     assert peak(6_000_000) < 1.2 * peak(600_000)
-
-
-def vivarium(root, path, *arguments):
-    command = [sys.executable, root / "examples/maternal.py", path, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
-def assert_counts_as_expected(run, path, draw):
-    assert run.returncode == 0, run.stderr
-    counts = pd.read_csv(io.StringIO(run.stdout), index_col="age_start")
-    tallies = perbirth.validate(path, simulants=9, draw=draw).by_age
-    chances = pd.DataFrame(map(vars, tallies)).pivot(
-        index="age_start", columns=["cause", "measure"], values="expected"
-    )
-    assert len(counts) == 9
-    for column in counts.columns[1:]:
-        expected = chances[tuple(column.split("."))] * counts["pregnancies"]
-        # A Poisson's tails are wider than those of these sums.
-        for seen, due in [
-            *zip(counts[column], expected, strict=True),
-            (counts[column].sum(), expected.sum()),
-        ]:
-            assert stats.poisson.ppf(1e-7, due) <= seen <= stats.poisson.isf(1e-7, due), column
-    return counts
 
 
 def test_vivarium_on_a_demo_artifact_meets_the_exact_expectation(root, demo):

@@ -58,6 +58,8 @@ def _untouched_provenance(file: IO[bytes], where: str) -> Provenance:
             if seal.ATTRIBUTE in root.attrs and nodes(root).keys() <= needs.KEY_NAMES:
                 raise
             raise Foreign(str(error)) from error
+        if record.get("merge"):
+            raise Foreign(f"{where}: is a simulation's own artifact, with our keys merged in.")
         if sealed:
             return checked_provenance(record, where)
         found, own = nodes(root), own_keys(record)

@@ -39,7 +39,7 @@ def open_hdf(file: IO[bytes], where: str) -> Iterator[Any]:
     try:
         with h5py.File(file, "r") as root:
             yield root
-    except PerbirthError:
+    except (PerbirthError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage as half a dozen kinds of error
         cause = printable(str(error))[:150]

@@ -22,6 +22,7 @@ from perbirth._artifact.frames import Axes, Frame, Stored
 
 _HDF5 = threading.Lock()  # the library is not thread-safe
 _BLOCK = "values_block_0"
+_PLAIN_INDEX = ("index",)  # whole numbers without a name, as a host's key may have
 # Text gets more room than it needs, so that most locations share one structure.
 _TEXT_STEP = 64
 _LEAST_DOCUMENT = 16384
@@ -62,7 +63,7 @@ def _index_records(axes: Axes) -> tuple[_Table, NDArray[np.void]]:
 
 def _data_columns(levels: tuple[str, ...], columns: tuple[str, ...]) -> list[str]:
     """pandas stores an index's levels backwards, and a frame of index alone as plain columns."""
-    return list(reversed(levels) if columns else levels)
+    return [] if levels == _PLAIN_INDEX else list(reversed(levels) if columns else levels)
 
 
 @lru_cache(maxsize=16)
@@ -76,6 +77,8 @@ def _create_table(file: Any, path: str, shape: _Table) -> Any:
     where, name = path.rsplit("/", 1)
     group = file.create_group(where, name, createparents=True)
     data_columns = _data_columns(shape.levels, shape.columns)
+    named = () if shape.levels == _PLAIN_INDEX else shape.levels
+    is_multi = bool(shape.columns and named)
     stored = ([_BLOCK] if shape.columns else []) + data_columns
     info: dict[object, object] = {1: {"names": [None], "type": "Index"}}
     info |= {name: {} for name in ["index", *stored]}
@@ -83,15 +86,15 @@ def _create_table(file: Any, path: str, shape: _Table) -> Any:
         "pandas_type": "frame_table",
         # pandas 3.1 has dropped this attribute, but 3.0 and older fail without it.
         "pandas_version": "0.15.2",
-        "table_type": "appendable_multiframe" if shape.columns else "appendable_frame",
+        "table_type": "appendable_multiframe" if is_multi else "appendable_frame",
         "index_cols": [(0, "index")],
         "values_cols": stored,
-        "non_index_axes": _long_attribute((*shape.levels, *shape.columns), as_axis=True),
+        "non_index_axes": _long_attribute((*named, *shape.columns), as_axis=True),
         "data_columns": data_columns,
         "nan_rep": "nan",
         "encoding": "UTF-8",
         "errors": "strict",
-        "levels": list(shape.levels) if shape.columns else 1,
+        "levels": list(named) if is_multi else 1,
         "info": info,
         "metadata": {"is_empty": not shape.columns},
     }

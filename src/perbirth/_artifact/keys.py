@@ -20,7 +20,7 @@ from perbirth._transform.parameters import Parameters
 
 _AGES = ("age_start", "age_end")
 _YEARS = ("year_start", "year_end")
-_LEVELS = ("sex", *_AGES, *_YEARS)
+LEVELS = ("sex", *_AGES, *_YEARS)
 
 
 def _rows(years: Sequence[int]) -> list[tuple[Label, ...]]:
@@ -37,9 +37,9 @@ def _draw_axes(
 ) -> Axes:
     columns = tuple(f"draw_{number}" for number in draws)
     if not types:
-        return Axes(_LEVELS, tuple(_rows(years)), columns)
+        return Axes(LEVELS, tuple(_rows(years)), columns)
     rows = tuple((*row, case_type) for row in _rows(years) for case_type in types)
-    return Axes((*_LEVELS, level), rows, columns)
+    return Axes((*LEVELS, level), rows, columns)
 
 
 def axes_of(key: Key, years: tuple[int, ...], draws: tuple[int, ...]) -> Axes:
@@ -50,7 +50,7 @@ def axes_of(key: Key, years: tuple[int, ...], draws: tuple[int, ...]) -> Axes:
 
 
 def population_axes(name: str, years: Sequence[int], columns: tuple[str, ...]) -> Axes:
-    return Axes(("location", *_LEVELS), tuple((name, *row) for row in _rows(years)), columns)
+    return Axes(("location", *LEVELS), tuple((name, *row) for row in _rows(years)), columns)
 
 
 @lru_cache(maxsize=4)

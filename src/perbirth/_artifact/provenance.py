@@ -1,9 +1,9 @@
 """The record of how an artifact was made. The same types serve for writing and for reading."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from perbirth._model import gbd, reference
 from perbirth._version import FORMAT_VERSION, __version__
@@ -24,6 +24,7 @@ class UsedSettings(_Record):
     seed: int
     age_correlation: Annotated[float, Field(ge=0, le=1)]
     asfr: str = "sampled"
+    hemorrhage_300ml: bool = False
     aliases: dict[str, str]
     assumptions: dict[str, Any]
     overrides: list[str]
@@ -38,6 +39,7 @@ class InputFile(_Record):
     sha256: str | None
     role: str
     release_ids: list[int]
+    version_ids: list[int] = []
 
 
 class InputSeries(_Record):
@@ -51,6 +53,14 @@ class InputSeries(_Record):
     years: list[int]
 
 
+class MergeRecord(_Record):
+    """Only in a simulation's own artifact, into which our keys were merged."""
+
+    left_out: list[str]  # our keys that it does not have from us
+    # Ours, by year and age group, since the host keeps its own.
+    population: list[Annotated[list[float], Field(min_length=gbd.AGES, max_length=gbd.AGES)]]
+
+
 class Provenance(_Record):
     format_version: int = FORMAT_VERSION
     perbirth_version: str = __version__
@@ -60,7 +70,14 @@ class Provenance(_Record):
     settings: UsedSettings
     inputs: list[InputFile]
     series: list[InputSeries] = []  # not in format 1
+    merge: MergeRecord | None = None
     checksums: dict[str, str] = {}  # of each key's content, by which a later edit is noticed
+
+    @model_validator(mode="after")
+    def _population_fits(self) -> Self:
+        if self.merge and len(self.merge.population) != len(self.settings.years):
+            raise ValueError("a population for each year")
+        return self
 
     def gives_same_values(self, other: "Provenance") -> bool:
         # The input files' hashes move with every other location's rows. The checksums do not.

@@ -1,12 +1,14 @@
 """Opening a stored artifact: is it ours, of a format that we know, and whole?"""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from perbirth._artifact import seal
-from perbirth._artifact.contents import Contents
+from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Opaque, Stored
 from perbirth._artifact.hdf_reader import (
     LackingFilter,
@@ -17,7 +19,7 @@ from perbirth._artifact.hdf_reader import (
     read_node,
 )
 from perbirth._artifact.provenance import Provenance
-from perbirth._errors import ArtifactError
+from perbirth._errors import ArtifactError, InputError
 from perbirth._model import structure
 from perbirth._model.causes import CAUSES
 from perbirth._model.findings import Finding
@@ -93,30 +95,48 @@ def read_keys(found: dict[str, Any], own: list[str], where: str, added_too: bool
     return stored
 
 
-def read_artifact(path: Path, added_too: bool = True) -> Contents:
-    """Without ``added_too``, keys that others have added are left unread: they can be large."""
-    where = str(path)
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Adds the remedy to whatever keeps a file from being read."""
     try:
-        with path.open("rb") as file, open_hdf(file, where) as root:
-            record = read_provenance(root, where)
-            provenance = checked_provenance(record, where)
-            stored = read_keys(nodes(root), own_keys(record), where, added_too)
-        findings = []
-        if structure.FINDINGS in stored:
-            try:
-                findings = _FINDINGS.validate_python(stored[structure.FINDINGS])
-            except ValidationError:
-                raise Unreadable(f"{where}: its list of findings is damaged.") from None
-            stored[structure.FINDINGS] = [vars(finding) for finding in findings]
+        yield
     except OSError as error:
         raise ArtifactError(
-            f"{where}: cannot be opened ({error.strerror}). Name an artifact's .hdf file."
+            f"{path}: cannot be opened ({error.strerror}). Name an artifact's .hdf file."
         ) from error
     except Unreadable as error:
         raise ArtifactError(f"{error} Copy it again, or rebuild it with --force.") from error
     except Foreign as error:
         raise ArtifactError(f"{error} Name a file made by `perbirth build`.") from error
-    return Contents(stored, provenance, tuple(findings), path)
+
+
+def _ours(root: Any, path: Path, added_too: bool) -> Contents:
+    where = str(path)
+    record = read_provenance(root, where)
+    provenance = checked_provenance(record, where)
+    stored = read_keys(nodes(root), own_keys(record), where, added_too)
+    findings = []
+    if structure.FINDINGS in stored:
+        try:
+            findings = _FINDINGS.validate_python(stored[structure.FINDINGS])
+        except ValidationError:
+            raise Unreadable(f"{where}: its list of findings is damaged.") from None
+        stored[structure.FINDINGS] = [vars(finding) for finding in findings]
+    return Contents(stored, path, provenance, tuple(findings))
+
+
+def read_artifact(path: Path, added_too: bool = True) -> Contents:
+    """Without ``added_too``, keys that others have added are left unread: they can be large."""
+    with explaining(path), path.open("rb") as file, open_hdf(file, str(path)) as root:
+        return _ours(root, path, added_too)
+
+
+def read_any(path: Path) -> AnyArtifact:
+    """One of ours, or any other Vivarium artifact."""
+    with explaining(path), path.open("rb") as file, open_hdf(file, str(path)) as root:
+        with suppress(Foreign):
+            return _ours(root, path, added_too=True)
+        return AnyArtifact(read_keys(nodes(root), [], str(path), added_too=True), path)
 
 
 def artifact_paths(paths: list[Path]) -> list[Path]:
@@ -128,3 +148,16 @@ def artifact_paths(paths: list[Path]) -> list[Path]:
             raise ArtifactError(f"{path}: holds no .hdf file. Name the folder that build wrote to.")
         found += inside
     return list(dict.fromkeys(found))
+
+
+def paired(a: Path, b: Path) -> tuple[list[tuple[Path, Path]], list[str], list[str]]:
+    """Two files, or the files of two folders by name; then the names that only one has."""
+    if a.is_dir() != b.is_dir():
+        with explaining(file := b if a.is_dir() else a):
+            file.stat()
+        raise InputError(f"{a} and {b} are a file and a folder. Name two artifacts or two folders.")
+    if not a.is_dir():
+        return [(a, b)], [], []
+    first, second = ({path.name: path for path in artifact_paths([folder])} for folder in (a, b))
+    pairs = [(first[name], second[name]) for name in first if name in second]
+    return pairs, sorted(first.keys() - second), sorted(second.keys() - first)

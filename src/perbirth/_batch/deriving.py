@@ -1,6 +1,8 @@
 """From one location's rows to its artifact in memory, with the record of how it was made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 from perbirth._artifact.contents import Contents
@@ -12,9 +14,12 @@ from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.assembly import Assembled, assemble, reader_for
 from perbirth._loaders.series.assumptions import as_settings
 from perbirth._loaders.series.given import Given
-from perbirth._model import needs
-from perbirth._model.estimates import Location
+from perbirth._model import gbd, needs
+from perbirth._model.causes import SBR
+from perbirth._model.estimates import Inputs, Location
+from perbirth._model.findings import Finding
 from perbirth._settings.schema import Accepted
+from perbirth._text import listing
 from perbirth._transform.parameters import Parameters, derive_parameters
 from perbirth._transform.rates import with_mean_asfr
 from perbirth._transform.sampling import Sampler
@@ -32,6 +37,7 @@ class Recipe:
     seed: int
     age_correlation: float
     asfr: Literal["sampled", "mean"]
+    switched_on: tuple[str, ...]
     aliases: dict[str, str]
     life_table: Reference
     crosswalk: Reference
@@ -53,7 +59,7 @@ class Task:
 def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     """The artifact, and what it took from the files that replace others."""
     given, recipe = task.given, task.recipe
-    causes = needs.select(recipe.causes)
+    causes = needs.select(recipe.causes, recipe.switched_on)
     assembled = assemble(reader_for(given, recipe.years), given, causes, recipe.draws)
     inputs, life_table = assembled.inputs, recipe.life_table
     if recipe.asfr == "mean":
@@ -62,9 +68,26 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     parameters = derive_parameters(inputs, causes, sampler, given.assumed, recipe.crosswalk.table)
     stored = stored_values(inputs, causes, parameters, life_table.table)
     add_aliases(stored, recipe.aliases)
-    findings = [*parameters.findings, *life_table.findings]
+    findings = [*parameters.findings, *life_table.findings, *_misnamed_sbr(task, inputs)]
     artifact = Contents.of(stored, findings, _provenance(task, assembled, parameters))
     return artifact, {*assembled.replaced, (life_table.where, None)}
+
+
+def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
+    """Only the file that IHME hands out is known to count stillbirths from 24 weeks."""
+    names = [
+        new for new, old in task.recipe.aliases.items() if old == SBR.name and "24_weeks" in new
+    ]
+    for name, lineage in product(names, inputs.lineages[gbd.SBR]):
+        if task.given.sbr_file not in lineage.files:
+            message = (
+                f"is named for stillbirths from 24 weeks, but is filled from "
+                f"{listing(lineage.files, 3) or 'the settings'}, and covariate 2267 counts "
+                "them from "
+                "28 weeks in GBD 2023. Name the file for 24 weeks in stillbirth_ratio_file"
+            )
+            for year in lineage.years:
+                yield Finding("definition", "warning", name, year, None, None, None, message)
 
 
 def _settings(task: Task, assembled: Assembled) -> UsedSettings:
@@ -81,6 +104,7 @@ def _settings(task: Task, assembled: Assembled) -> UsedSettings:
         seed=recipe.seed,
         age_correlation=recipe.age_correlation,
         asfr=recipe.asfr,
+        hemorrhage_300ml="hemorrhage_300ml" in recipe.switched_on,
         aliases=recipe.aliases,
         assumptions=as_settings(assumed),
         overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),
@@ -92,7 +116,11 @@ def _settings(task: Task, assembled: Assembled) -> UsedSettings:
 def _input_file(source: Source) -> InputFile:
     role = _ROLES[source.priority]
     return InputFile(
-        name=source.name, sha256=source.sha256, role=role, release_ids=sorted(source.releases)
+        name=source.name,
+        sha256=source.sha256,
+        role=role,
+        release_ids=sorted(source.releases),
+        version_ids=sorted(source.versions),
     )
 
 

@@ -35,6 +35,7 @@ def recipe_for(settings: Settings, extracts: Extracts, years: tuple[int, ...]) -
         settings.seed,
         settings.age_correlation,
         settings.asfr,
+        needs.switched_on(settings),
         settings.aliases,
         extracts.life_table,
         extracts.crosswalk,

@@ -10,6 +10,7 @@ from perbirth._cli.demo import demo
 from perbirth._cli.diff import diff
 from perbirth._cli.fetch import fetch
 from perbirth._cli.group import Group
+from perbirth._cli.merge import merge
 from perbirth._cli.report import report
 from perbirth._cli.scan import scan
 from perbirth._cli.show import show
@@ -19,7 +20,7 @@ from perbirth._version import __version__
 
 @click.group(
     cls=Group,
-    commands=[build, demo, scan, fetch, validate, show, diff, report],
+    commands=[build, demo, scan, fetch, validate, show, diff, report, merge],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perbirth")

@@ -112,7 +112,7 @@ def _print_differences(differences: Differences, rtol: float, as_json: bool) -> 
 )
 @json_flag
 def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
-    """Compare two artifacts, or two folders.
+    """Compare two Vivarium artifacts, or two folders.
 
     Exit status 0 only when everything was compared and is the same; otherwise 1.
 

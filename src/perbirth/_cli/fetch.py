@@ -49,7 +49,7 @@ def fetch(
     Example:
       perbirth fetch -l 179 -l 214 --years 2021 --release-id 9 -o extracts
     """
-    from perbirth._loaders.ihme import fetch_extracts
+    from perbirth._loaders.ihme.pulling import fetch_extracts
     from perbirth._model import needs
 
     selected = needs.select(CAUSES if not causes or "all" in causes else causes)

@@ -13,12 +13,14 @@ import click
 
 from perbirth._cli.options import PATH
 from perbirth._cli.terminal import print_csv, print_json, print_table, say
-from perbirth._model import gbd, structure
+from perbirth._model import gbd
 from perbirth._model.findings import Finding, summarize
+from perbirth._model.naming import single_key
 from perbirth._text import listing, spans
 
 if TYPE_CHECKING:
-    from perbirth._artifact.contents import Contents
+    from perbirth._artifact.contents import AnyArtifact
+    from perbirth._artifact.provenance import Provenance
 
 
 def _print_findings(findings: Sequence[Finding], draws: int) -> None:
@@ -27,54 +29,53 @@ def _print_findings(findings: Sequence[Finding], draws: int) -> None:
             say(f"  {level}: {line}")
 
 
-def print_overview(artifact: Contents, form: str) -> None:
-    from perbirth._views.show import describe_key
+def _overview_as_json(artifact: AnyArtifact, record: Provenance | None) -> dict[str, object]:
+    known = record.model_dump() if record else {}
+    return {
+        "location": artifact.location,
+        **{name: known.get(name) for name in ("location_id", "release_id", "perbirth_version")},
+        "years": artifact.years,
+        "draws": artifact.draws,
+        "settings": known.get("settings"),
+        "sources": known.get("inputs", []),
+    }
 
-    record = artifact.stored[structure.PROVENANCE]
+
+def _print_origin(record: Provenance) -> None:
+    say(f"Seed:     {record.settings.seed}")
+    release = f", from GBD release {record.release_id}" if record.release_id else ""
+    merged = ", and merged into another's artifact" if record.merge else ""
+    say(f"Built by: perbirth {record.perbirth_version}{release}{merged}")
+    say("\nSources:")
+    for one in record.inputs:
+        say(f"  {one.name} ({one.role}" + (f", SHA-256 {one.sha256[:12]})" if one.sha256 else ")"))
+
+
+def print_overview(artifact: AnyArtifact, form: str) -> None:
+    from perbirth._views.show import describe_key, findings_of, record_of
+
+    record, findings = record_of(artifact), findings_of(artifact)
     views = [describe_key(artifact, key) for key in artifact.stored]
     rows = [(view.key, view.meaning, view.unit) for view in views]
     if form == "json":
-        facts = {
-            name: record[name]
-            for name in ("location", "location_id", "release_id", "perbirth_version")
-        }
-        print_json(
-            facts
-            | {
-                "years": artifact.years,
-                "draws": artifact.draws,
-                "settings": record["settings"],
-                "sources": record["inputs"],
-                "findings": artifact.findings,
-                "keys": views,
-            }
-        )
-    elif form == "csv":
+        print_json(_overview_as_json(artifact, record) | {"findings": findings, "keys": views})
+        return
+    if form == "csv":
         print_csv(("key", "meaning", "unit"), rows)
+        return
+    id = record.location_id if record else None
+    say(f"Location: {artifact.location}" + (f" (id {id})" if id is not None else ""))
+    say(f"Years:    {spans(artifact.years)}")
+    say(f"Draws:    {len(artifact.draws)} ({spans(artifact.draws)})")
+    if record:
+        _print_origin(record)
+        say("\nFindings:" + (" none" if not findings else ""))
+        _print_findings(findings, len(artifact.draws))
+    say()
+    if sys.stdout.isatty():
+        _print_by_prefix(rows)
     else:
-        id, release = record["location_id"], record["release_id"]
-        say(f"Location: {artifact.location}" + (f" (id {id})" if id is not None else ""))
-        say(f"Years:    {spans(artifact.years)}")
-        say(f"Draws:    {len(artifact.draws)} ({spans(artifact.draws)})")
-        say(f"Seed:     {record['settings']['seed']}")
-        say(
-            f"Built by: perbirth {record['perbirth_version']}"
-            + (f", from GBD release {release}" if release else "")
-        )
-        say("\nSources:")
-        for one in record["inputs"]:
-            say(
-                f"  {one['name']} ({one['role']}"
-                + (f", SHA-256 {str(one['sha256'])[:12]}" if one["sha256"] else "")
-                + ")"
-            )
-        say("\nFindings:" + (" none" if not artifact.findings else ""))
-        _print_findings(artifact.findings, len(artifact.draws))
-        say()
-        if sys.stdout.isatty():
-            _print_by_prefix(rows)
-        else:
-            print_table(("key", "meaning", "unit"), rows)
+        print_table(("key", "meaning", "unit"), rows)
 
 
 def _print_by_prefix(rows: Sequence[tuple[str, str, str]]) -> None:
@@ -88,7 +89,7 @@ def _print_by_prefix(rows: Sequence[tuple[str, str, str]]) -> None:
 def _readable(row: dict[str, Any]) -> dict[str, object]:
     """A row with its age group and year as people write them."""
     shown: dict[str, object] = {}
-    if "year_start" in row and row.get("year_end") == row["year_start"] + 1:
+    if isinstance(row.get("year_start"), int) and row.get("year_end") == row["year_start"] + 1:
         shown["year"] = row["year_start"]
     if age := gbd.age_group(row):
         shown["age"] = age
@@ -102,13 +103,13 @@ def _readable(row: dict[str, Any]) -> dict[str, object]:
     return shown
 
 
-def print_key(artifact: Contents, part: str, draw: int | None, form: str) -> None:
-    from perbirth._views.show import describe_key, find_key, key_rows, series_behind
+def print_key(artifact: AnyArtifact, part: str, draw: int | None, form: str) -> None:
+    from perbirth._views.show import describe_key, findings_of, key_rows, series_behind
 
-    view = describe_key(artifact, find_key(artifact, part))
+    view = describe_key(artifact, single_key(part, artifact.stored, str(artifact.path)))
     rows = key_rows(artifact, view.key, draw)
     series = series_behind(artifact, view.key)
-    findings = [finding for finding in artifact.findings if finding.key == view.key]
+    findings = [finding for finding in findings_of(artifact) if finding.key == view.key]
     value = artifact.value(view.key) if rows is None else None
     if form == "json":
         content = {"value": value} if rows is None else {"rows": rows}
@@ -170,7 +171,7 @@ def _document_rows(value: object) -> list[dict[str, Any]]:
     type=click.Choice(["table", "csv", "json"]),
 )
 def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
-    """Look inside an artifact, or at one key.
+    """Look inside any Vivarium artifact, or at one key.
 
     A unique part of KEY is enough, such as sepsis.fatality.
 
@@ -180,9 +181,9 @@ def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
     """
     if key is None and draw is not None:
         raise click.UsageError("--draw needs a KEY.")
-    from perbirth._artifact.reading import read_artifact
+    from perbirth._artifact.reading import read_any
 
     if key is None:
-        print_overview(read_artifact(artifact), form)
+        print_overview(read_any(artifact), form)
     else:
-        print_key(read_artifact(artifact), key, draw, form)
+        print_key(read_any(artifact), key, draw, form)

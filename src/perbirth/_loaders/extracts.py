@@ -16,6 +16,7 @@ from perbirth._errors import InputError
 from perbirth._loaders.forms import files
 from perbirth._loaders.forms.dataframes import open_frame
 from perbirth._loaders.forms.files import NotAnExtract
+from perbirth._loaders.forms.numbers import whole_number
 from perbirth._loaders.forms.table import Table, Unopened
 from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts import labels, references
@@ -253,6 +254,8 @@ class Extracts:
                 rows, keep = rows._replace(values=rows.values[:, :wanted]), keep & ~is_sbr
             self._keep(rows, keep)
             source.releases.update(filter(None, distinct(rows.ids[:, RELEASE])))
+            if version := chunk.labels.get("version"):
+                source.versions.update(filter(None, map(whole_number, version.texts)))
             if "sex" in chunk.labels:
                 sexes.update(text for text in chunk.labels["sex"].texts if text)
         table.remarks += _remarks_on(header, sexes, has_rows=bool(inventory.kinds))

@@ -6,8 +6,9 @@ Fetching, scanning, building, validating and reporting all read these declaratio
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import partial
 
 from perbirth._model import gbd
 from perbirth._model.formulas import (
@@ -151,6 +152,31 @@ S180 = gbd.sequela(180, "moderate hemorrhage")
 S181 = gbd.sequela(181, "severe hemorrhage")
 
 
+def _from_300ml(name: str, ir_after: Key, per_moderate: Key) -> tuple[Key, ...]:
+    """WHO's definition. GBD counts from 500 mL, so the added cases lie outside the graph."""
+    key = partial(Key, setting="hemorrhage_300ml", since=2)
+    # From the E-MOTIVE trial, as given in ihmeuw/vivarium_research.
+    reaches_500ml = key(
+        "cause.postpartum_hemorrhage.probability_500ml_given_300ml",
+        "chance that a loss of 300 mL reaches 500 mL",
+        PROBABILITY,
+        Published(Normal(0.4533, 0.4461, 0.4605, most=1)),
+    )
+    ir = key(
+        "cause.postpartum_hemorrhage.incidence_risk_300ml",
+        "risk of losing 300 mL or more among births",
+        PROBABILITY,
+        ir_after / reaches_500ml,
+    )
+    per_mild = key(
+        f"cause.{name}.ylds_per_case_300_to_500ml",
+        "disability of one case of 300 to 500 mL",
+        YLDS_PER_CASE,
+        0.5 * per_moderate,
+    )
+    return reaches_500ml, ir, per_mild
+
+
 def _hemorrhage(name: str) -> Cause:
     inc = _rate(name, INCIDENCE, _extracted(INCIDENCE, C367))
     csmr = _rate(name, DEATHS, _extracted(DEATHS, C367))
@@ -175,6 +201,10 @@ def _hemorrhage(name: str) -> Cause:
     per_moderate = _per_case(name, yld_moderate / inc_moderate, "moderate")
     per_severe = _per_case(name, yld_severe / inc_severe, "severe")
 
+    # Both timings are taken to be equally fatal, so the deaths split as the cases do.
+    csmr_before = replace(_rate("antepartum_hemorrhage", DEATHS, (1 - postpartum) * csmr), since=2)
+    derived = (postpartum, severe, ir_after, ir_before, cfr, per_moderate, per_severe, csmr_before)
+
     rates = (inc, csmr, yld, inc_moderate, inc_severe, yld_moderate, yld_severe)
     severities = (
         Severity("moderate", 1 - severe, ZERO, per_moderate),
@@ -185,7 +215,7 @@ def _hemorrhage(name: str) -> Cause:
         "Hemorrhage",
         Exposed.BIRTHS,
         claims=(C367,),
-        keys=(*rates, postpartum, severe, ir_after, ir_before, cfr, per_moderate, per_severe),
+        keys=(*rates, *derived, *_from_300ml(name, ir_after, per_moderate)),
         branches=(
             Branch("antepartum", ir_before, severities),
             Branch("postpartum", ir_after, severities),

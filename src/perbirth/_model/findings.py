@@ -15,6 +15,7 @@ WARNING_KINDS = (
     "inputs_disagree",
     "implausible",
     "unused_input",
+    "definition",
 )
 
 

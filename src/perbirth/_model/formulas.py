@@ -27,6 +27,9 @@ class Term:
     def __mul__(self, other: Term) -> Operation:
         return Operation(self, "*", other)
 
+    def __rmul__(self, other: float) -> Operation:
+        return Operation(Constant(other), "*", self)
+
     def __truediv__(self, other: Term) -> Operation:
         return Operation(self, "/", other)
 
@@ -153,6 +156,8 @@ class Key(Term):
     unit: Unit
     rule: Rule
     symbol: str = ""
+    setting: str = ""  # the setting that must be on for it to be stored
+    since: int = 1  # the first format that has it
 
     @property
     def uses(self) -> tuple[Key, ...]:
@@ -162,6 +167,13 @@ class Key(Term):
     def formula(self) -> str:
         can_exceed = isinstance(self.rule, Operation | Crosswalk)
         return f"min(1, {self.rule})" if can_exceed and self.unit.at_most_one else str(self.rule)
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether it is left out where the extracts lack a series behind it."""
+        if isinstance(self.rule, Term):
+            return any(key.is_optional for key in self.rule.uses)
+        return isinstance(self.rule, Extracted) and self.rule.optional
 
     @property
     def case_types(self) -> tuple[str, ...]:

@@ -1,6 +1,8 @@
 """Which keys and input series a selection of causes calls for."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
 
 from perbirth._model import gbd
 from perbirth._model.causes import (
@@ -20,10 +22,23 @@ from perbirth._model.structure import STRUCTURE_KEYS
 Has = Callable[[Series], bool]
 
 
-def select(names: Iterable[str]) -> tuple[Cause, ...]:
-    """The named causes, in the order of the graph."""
-    wanted = set(names)
-    return tuple(cause for name, cause in CAUSES.items() if name in wanted)
+@cache
+def _with_settings(cause: Cause, switched_on: frozenset[str]) -> Cause:
+    keys = tuple(key for key in cause.keys if not key.setting or key.setting in switched_on)
+    return cause if keys == cause.keys else replace(cause, keys=keys)
+
+
+def select(names: Iterable[str], switched_on: Iterable[str] = ()) -> tuple[Cause, ...]:
+    """The named causes in the order of the graph, less the keys whose setting is not on."""
+    wanted, settings = set(names), frozenset(switched_on)
+    return tuple(
+        _with_settings(cause, settings) for name, cause in CAUSES.items() if name in wanted
+    )
+
+
+def switched_on(settings: object) -> tuple[str, ...]:
+    """Of the settings that add keys, those that are on."""
+    return tuple(name for name in SWITCHES if getattr(settings, name))
 
 
 def keys_of(causes: Iterable[Cause]) -> list[Key]:
@@ -31,7 +46,8 @@ def keys_of(causes: Iterable[Cause]) -> list[Key]:
 
 
 def _unclaimed(measure: int, causes: Sequence[Cause], has: Has) -> tuple[Series, ...]:
-    entities = [e for cause in CAUSES.values() if cause not in causes for e in cause.claims]
+    selected = {cause.name for cause in causes}
+    entities = [e for name, cause in CAUSES.items() if name not in selected for e in cause.claims]
     if measure == gbd.DEATHS:
         entities += DEATHS_ONLY
     if has(Series(measure, OTHER_DIRECT_WHOLE)):
@@ -80,14 +96,15 @@ def gaps(has: Has, whole: Has) -> dict[str, list[Series]]:
     def lacking(causes: Sequence[Cause]) -> list[Series]:
         return [series for series in needed(causes, has) if not whole(series)]
 
-    found = {name: lacking([cause]) for name, cause in CAUSES.items()}
+    found = {cause.name: lacking([cause]) for cause in select(CAUSES)}
     common = set(lacking([]))
-    fit = [CAUSES[name] for name, lack in found.items() if common.issuperset(lack)]
+    fit = select(name for name, lack in found.items() if common.issuperset(lack))
     found[RESIDUAL.name] = lacking([*fit, RESIDUAL])
     return found
 
 
 KEYS = {key.name: key for key in keys_of(CAUSES.values())}
+SWITCHES = tuple(dict.fromkeys(key.setting for key in KEYS.values() if key.setting))
 DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
 KEY_NAMES = {*KEYS, *DOCUMENTS, *STRUCTURE_KEYS}
 SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)

@@ -142,7 +142,7 @@ def render_page(summaries: Sequence[Summary]) -> str:
     _tell_apart(summaries)
     sound = [one for one in summaries if one.curves]
     many = len(sound) > len(COLORS)
-    causes = needs.select(name for one in sound for name in one.provenance.settings.causes)
+    causes = needs.select(name for one in sound for name, _ in one.arrows)
     urgency = {"fail": 0, "warning": 1, "pass": 2}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("perbirth._report", "."),

@@ -6,14 +6,15 @@ import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
+from perbirth._artifact.hosting import as_built
 from perbirth._artifact.provenance import Provenance
-from perbirth._model import gbd, needs, structure
+from perbirth._model import gbd, structure
 from perbirth._model.causes import ASFR, Cause
 from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
 from perbirth._validation.graph import Graph, expectation
 from perbirth._validation.results import ALL_CAUSES, Validation
-from perbirth._validation.soundness import as_arrays
+from perbirth._validation.soundness import as_arrays, whole_causes
 from perbirth._views.show import interval
 
 
@@ -67,7 +68,8 @@ def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
     )
     if not validation.comparisons:
         return summary
-    causes = needs.select(artifact.causes)
+    artifact, _ = as_built(artifact)
+    causes = whole_causes(artifact)
     arrays = {name: array[-1:] for name, array in as_arrays(artifact).items()}
     for key in (key for cause in causes for key in plotted_keys(cause)):
         summary.curves[key.name] = interval(arrays[key.name][0])

@@ -12,3 +12,6 @@ causes:
 # Its GBD 2023 version reads the SBR under another name.
 aliases:
   covariate.stillbirth_24_weeks_to_live_birth_ratio.estimate: covariate.stillbirth_to_live_birth_ratio.estimate
+
+# It defines postpartum hemorrhage from 300 mL, as WHO now does.
+hemorrhage_300ml: true

@@ -19,9 +19,10 @@ from pydantic import (
 from perbirth._model import gbd
 from perbirth._model.causes import CAUSES
 from perbirth._model.findings import WARNING_KINDS, Finding
+from perbirth._model.naming import holds_pieces
 from perbirth._model.years import parse_years
 from perbirth._settings.presets import PRESETS
-from perbirth._text import holds_pieces, suggestion
+from perbirth._text import suggestion
 
 MOST_DRAWS = 3000  # the list of columns has to fit one HDF5 attribute
 DEFAULT_DRAWS = 250
@@ -122,6 +123,7 @@ class Settings(_Model):
     seed: Annotated[Whole, Field(ge=0)] = 0
     age_correlation: Share = 0.5
     asfr: Literal["sampled", "mean"] = "sampled"
+    hemorrhage_300ml: bool = False
     stillbirth_ratio_file: Path | None = None
     postpartum_fraction_file: Path | None = None
     aliases: dict[str, str] = {}

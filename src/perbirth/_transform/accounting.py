@@ -6,7 +6,7 @@ import numpy as np
 
 from perbirth._arrays import Floats, Mask
 from perbirth._model import gbd
-from perbirth._model.causes import C741, Cause, Exposed
+from perbirth._model.causes import BIRTH_RATE, C741, Cause, Exposed
 from perbirth._model.estimates import Inputs, Note
 from perbirth._model.findings import Finding
 from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
@@ -98,6 +98,8 @@ class BrokenCells:
         """What share of the events a clip takes away, over all ages, years and draws."""
         assert isinstance(key.rule, Operation)
         events = evaluate(key.rule.left, self._arrays)
+        if isinstance(key.rule.left, Key) and key.rule.left.unit.at_most_one:  # a risk per birth
+            events = events * self._arrays[BIRTH_RATE.name]
         lost = self._number(events * (1 - 1 / np.maximum(raw, 1)))
         deaths = [cause.targets["deaths"] for cause in self._causes if "deaths" in cause.targets]
         noun = "deaths" if key.rule.left in deaths else "cases"

@@ -7,7 +7,8 @@ import numpy as np
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import changed_keys
-from perbirth._model import gbd, needs, structure
+from perbirth._artifact.hosting import as_built
+from perbirth._model import gbd, structure
 from perbirth._text import listing
 from perbirth._transform.evaluate import within_age_group
 from perbirth._validation.derivations import check_formulas, raw_values
@@ -24,7 +25,7 @@ from perbirth._validation.results import (
 )
 from perbirth._validation.significance import Stratum, check_simulation
 from perbirth._validation.simulation import simulate
-from perbirth._validation.soundness import as_arrays, check_structure
+from perbirth._validation.soundness import as_arrays, check_structure, unsound, whole_causes
 
 
 def _years_left(artifact: Contents) -> list[Floats]:
@@ -69,14 +70,14 @@ def _comparisons(
 ) -> Iterator[Comparison]:
     rows = [
         (cause.name, measure)
-        for cause in needs.select(artifact.causes)
+        for cause in whole_causes(artifact)
         for measure in MEASURES
         if (cause.name, measure) in accounts.gbd
         or (not cause.targets and measure in ("cases", "ylds"))
     ]
     pregnancies = accounts.graph.pregnancies
     for cause, measure in [*rows, (ALL_CAUSES, "deaths")]:
-        causes = artifact.causes if cause == ALL_CAUSES else (cause,)
+        causes = [one.name for one in whole_causes(artifact)] if cause == ALL_CAUSES else [cause]
         simulated = np.zeros_like(pregnancies)
         for one in strata:
             simulated[one.cell] = sum(one.counts[name, measure] for name in causes) / one.simulants
@@ -104,23 +105,35 @@ def run_validation(
     progress: Callable[[int], None] | None = None,
 ) -> Validation:
     """``progress`` is told now and then how many simulants are done."""
-    if problems := list(check_structure(artifact)):
+    edited = changed_keys(artifact.stored, artifact.provenance.checksums)
+    artifact, misfits = as_built(artifact)
+    problems = [unsound(key, problem) for key, problem in misfits.items()]
+    if problems := problems or list(check_structure(artifact)):
         return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
     column = 0 if draw is None else artifact.column_of(draw, artifact.draws)
     arrays = as_arrays(artifact)
     raw = raw_values(artifact, arrays)
     problems += check_formulas(artifact, raw)
     named = {problem.key for problem in problems}
-    edited = changed_keys(artifact.stored, artifact.provenance.checksums)
     if changed := [key for key in edited if key not in named]:
         message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
         problems.append(Problem("warning", "structure", message, changed[0]))
+
+    problems += check_ranges(artifact, arrays)
+    whole = [cause.name for cause in whole_causes(artifact)]
+    if partial := [name for name in artifact.causes if name not in whole]:
+        message = (
+            "Not held against GBD, since the merge kept some of the host's keys: "
+            f"{listing(partial)}."
+        )
+        problems.append(Problem("warning", "structure", message))
+    if not whole:
+        return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
 
     accounts = Accounts(
         artifact, arrays, raw, np.array([[one.mean()] for one in _years_left(artifact)])
     )
     problems += accounts.problems()
-    problems += check_ranges(artifact, arrays)
     expected = accounts.per_pregnancy
     if strata := list(_run_strata(artifact, accounts, column, simulants, seed, progress)):
         problems += check_simulation(accounts.graph, expected, strata, false_alarm_rate)

@@ -9,13 +9,13 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Frame
 from perbirth._artifact.keys import as_rows
 from perbirth._artifact.provenance import as_table
-from perbirth._model import gbd, needs
+from perbirth._model import gbd
 from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Extracted, Key, Unclaimed
 from perbirth._transform.evaluate import Arrays, repaired, unclipped
 from perbirth._transform.sampling import Sampler
 from perbirth._validation.results import Problem
-from perbirth._validation.soundness import expected_fixed, first_cell, stored_keys
+from perbirth._validation.soundness import expected_fixed, first_cell, left_out, stored_keys
 
 _ROUNDING = 1e-9
 
@@ -54,7 +54,7 @@ def _disagreement(frame: Frame, expected: Floats, source: str) -> str | None:
 
 def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Problem]:
     stored = artifact.stored
-    causes = needs.select(artifact.causes)
+    causes = artifact.selection
 
     def failure(name: str, problem: str) -> Problem:
         owners = tuple(c.name for c in causes if any(key.name == name for key in c.keys))
@@ -72,7 +72,8 @@ def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Probl
 
     twins = {name: (value, "the provenance") for name, value in expected_fixed(artifact).items()}
     for new, existing in artifact.provenance.settings.aliases.items():
-        twins[new] = (stored.get(existing), existing)
+        if new not in left_out(artifact):
+            twins[new] = (stored.get(existing), existing)
     for name, (twin, source) in twins.items():
         value = stored[name]
         if isinstance(value, Frame) and isinstance(twin, Frame) and value.axes == twin.axes:

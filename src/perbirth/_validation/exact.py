@@ -6,7 +6,7 @@ import numpy as np
 
 from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
-from perbirth._model import gbd, needs, structure
+from perbirth._model import gbd, structure
 from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL, Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._text import figure, listing
@@ -14,6 +14,7 @@ from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._validation.derivations import recorded
 from perbirth._validation.graph import Graph, Measures, expectation
 from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
+from perbirth._validation.soundness import whole_causes
 
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
@@ -33,7 +34,7 @@ class Accounts:
         self, artifact: Contents, arrays: Arrays, raw: Mapping[Key, Floats], years_left: Floats
     ) -> None:
         self._artifact, self._arrays = artifact, arrays
-        self._causes = needs.select(artifact.causes)
+        self._causes = whole_causes(artifact)
         self._women = arrays[structure.STRUCTURE]
         self.graph = Graph.of(self._causes, arrays)
         self.per_pregnancy = expectation(self.graph, years_left)
@@ -64,7 +65,7 @@ class Accounts:
         self.expected[ALL_CAUSES, "deaths"] = sum(
             (self.expected[cause.name, "deaths"] for cause in self._causes), np.zeros(())
         )
-        if ALL_MATERNAL_DEATHS.name in arrays:
+        if ALL_MATERNAL_DEATHS.name in arrays and len(self._causes) == len(artifact.causes):
             self.gbd[ALL_CAUSES, "deaths"] = arrays[ALL_MATERNAL_DEATHS.name]
 
     def _per_woman(self, measures: Measures) -> Measures:

@@ -42,7 +42,8 @@ class Graph:
     @classmethod
     def of(cls, causes: Sequence[Cause], arrays: Arrays) -> "Graph":
         births = arrays[BIRTH_RATE.name]
-        pregnancies = arrays.get(PREGNANCY_RATE.name, births)
+        has_losses = any(cause.exposed is Exposed.LOSSES for cause in causes)
+        pregnancies = arrays[PREGNANCY_RATE.name] if has_losses else births
         decisions = []
         for cause in causes:
             for branch in cause.branches:

@@ -14,11 +14,12 @@ from perbirth._model.plausible import Range, range_of_sum
 from perbirth._text import spans
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._validation.results import Problem
+from perbirth._validation.soundness import whole_causes
 
 
 def _ranges(artifact: Contents) -> dict[str, Range]:
     """By key. A stored sum can only be held to the sum of its parts' ranges."""
-    causes = needs.select(artifact.causes)
+    causes = artifact.selection
     summands = needs.summands(causes, lambda series: True)
     return {key.name: range_of_sum(parts) for key, parts in summands.items() if parts[0].is_burden}
 
@@ -32,7 +33,10 @@ def _quantities(artifact: Contents, arrays: Arrays) -> Iterator[tuple[str | None
         return numbers
 
     yield structure.STRUCTURE, plausible.WOMEN, women.sum(axis=1)
-    yield SBR.name, plausible.STILLBIRTHS, arrays[SBR.name][:, 0, 0]
+    if SBR.name in arrays:
+        yield SBR.name, plausible.STILLBIRTHS, arrays[SBR.name][:, 0, 0]
+    if ASFR.name not in arrays:  # a merge kept the host's
+        return
     children = gbd.AGE_WIDTH * arrays[ASFR.name].mean(axis=2).sum(axis=1)
     yield ASFR.name, plausible.CHILDREN, children
     # With the births wrong, every figure per birth would be named for their fault.
@@ -41,7 +45,7 @@ def _quantities(artifact: Contents, arrays: Arrays) -> Iterator[tuple[str | None
     for name, limits in _ranges(artifact).items():
         if name in arrays:
             yield name, limits, limits.per * total(name) / births
-    causes = needs.select(artifact.causes)
+    causes = whole_causes(artifact)
     for cause in causes:
         for share in {one.share for one in cause.branches[0].severities}:
             if isinstance(share, Key) and isinstance(share.rule, Operation):
@@ -50,7 +54,11 @@ def _quantities(artifact: Contents, arrays: Arrays) -> Iterator[tuple[str | None
                     for term in (share.rule.left, share.rule.right)
                 )
                 yield share.name, plausible.SEVERE_FRACTION, severe / cases
-    if RESIDUAL in causes and ALL_MATERNAL_DEATHS.name not in arrays:
+    if (
+        RESIDUAL in causes
+        and len(causes) == len(artifact.causes)
+        and ALL_MATERNAL_DEATHS.name not in arrays
+    ):
         rates = [cause.targets["deaths"] for cause in causes if "deaths" in cause.targets]
         deaths = sum(total(rate.name) for rate in rates if isinstance(rate, Key))
         yield None, plausible.ALL_DEATHS, plausible.ALL_DEATHS.per * deaths / births

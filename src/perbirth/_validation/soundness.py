@@ -1,6 +1,6 @@
 """The first check: the keys are there, share index and draws, and hold values in range."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -10,20 +10,47 @@ from perbirth._artifact.frames import Axes, Frame
 from perbirth._artifact.keys import axes_of, fixed_contents, population_axes
 from perbirth._artifact.provenance import as_table
 from perbirth._model import gbd, needs, structure
-from perbirth._model.formulas import Extracted, Key
+from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE, Cause, Exposed
+from perbirth._model.formulas import Key
 from perbirth._text import counted
 from perbirth._transform.parameters import shape_of
 from perbirth._validation.results import Problem
 
 
+def left_out(artifact: Contents) -> Collection[str]:
+    """Our keys in place of which a merge kept the host's."""
+    return artifact.provenance.merge.left_out if artifact.provenance.merge else ()
+
+
 def stored_keys(artifact: Contents) -> list[Key]:
-    """The keys that its causes call for, and the optional ones that it was built with."""
+    """The keys that its causes and its format call for, and the optional ones that it has."""
+    record = artifact.provenance
     return [
         key
-        for key in needs.keys_of(needs.select(artifact.causes))
-        if not (isinstance(key.rule, Extracted) and key.rule.optional)
-        or key.name in artifact.provenance.checksums
+        for key in needs.keys_of(artifact.selection)
+        if key.name in record.checksums
+        or not (
+            key.is_optional or key.since > record.format_version or key.name in left_out(artifact)
+        )
     ]
+
+
+def whole_causes(artifact: Contents) -> list[Cause]:
+    """Those whose part of the graph is all ours, which only a merge can change."""
+    if not (absent := set(left_out(artifact))):
+        return list(artifact.selection)
+
+    def is_whole(cause: Cause) -> bool:
+        terms = [BIRTH_RATE, cause.coverage, *cause.targets.values()]
+        terms += [PREGNANCY_RATE] if cause.exposed is Exposed.LOSSES else []
+        for branch in cause.branches:
+            terms += [
+                branch.risk,
+                *(t for s in branch.severities for t in (s.share, s.cfr, s.ylds_per_case)),
+            ]
+        return absent.isdisjoint(key.name for term in terms for key in term.uses)
+
+    return [cause for cause in artifact.selection if is_whole(cause)]
 
 
 def as_arrays(artifact: Contents) -> dict[str, Floats]:
@@ -53,28 +80,29 @@ def first_cell(frame: Frame, affected: Mask) -> tuple[tuple[int, int], str]:
     )
 
 
-def _failure(key: str, problem: str) -> Problem:
+def unsound(key: str, problem: str) -> Problem:
     return Problem("fail", "structure", f"{key}: {problem}.", key)
 
 
 def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[Problem]:
     if not isinstance(value, Frame):
-        yield _failure(name, "is not a frame")
+        yield unsound(name, "is not a frame")
     elif value.has_text:
-        yield _failure(name, "holds text")
+        yield unsound(name, "holds text")
     elif (value.axes.levels, value.axes.rows) != (axes.levels, axes.rows):
-        yield _failure(name, f"its index is not the artifact's sorted {', '.join(axes.levels)}")
+        yield unsound(name, f"its index is not the artifact's sorted {', '.join(axes.levels)}")
     elif value.axes.columns != axes.columns:
-        yield _failure(name, f"its columns are not the artifact's {len(axes.columns)}, in order")
+        yield unsound(name, f"its columns are not the artifact's {len(axes.columns)}, in order")
     elif (unfit := ~((value.values >= 0) & (value.values <= most))).any():
         cell, words = first_cell(value, unfit)
         limits = "from 0 to 1" if most == 1 else "finite and not negative"
-        yield _failure(name, f"is {value.values[cell]:g} at {words}, and must be {limits}")
+        yield unsound(name, f"is {value.values[cell]:g} at {words}, and must be {limits}")
 
 
 def expected_fixed(artifact: Contents) -> dict[str, object]:
     table = as_table(artifact.provenance.settings.life_table)
-    return fixed_contents(artifact.location, artifact.years, needs.select(artifact.causes), table)
+    fixed = fixed_contents(artifact.location, artifact.years, artifact.selection, table)
+    return {name: value for name, value in fixed.items() if name not in left_out(artifact)}
 
 
 def check_structure(artifact: Contents) -> Iterator[Problem]:
@@ -87,13 +115,15 @@ def check_structure(artifact: Contents) -> Iterator[Problem]:
         frames[key.name] = (axes_of(key, years, draws), 1 if key.unit.at_most_one else finite)
 
     keyspace = stored.get(structure.KEYSPACE)
-    aliases = artifact.provenance.settings.aliases
+    aliases = [
+        name for name in artifact.provenance.settings.aliases if name not in left_out(artifact)
+    ]
     for name in dict.fromkeys([*structure.STRUCTURE_KEYS, *fixed, *frames, *aliases]):
         if name not in stored:
-            yield _failure(name, "is missing")
+            yield unsound(name, "is missing")
         elif name in frames:
             yield from _check_frame(name, stored[name], *frames[name])
         if name in stored and not (isinstance(keyspace, list) and name in keyspace):
-            yield _failure(
+            yield unsound(
                 name, f"is not listed in {structure.KEYSPACE}, so Vivarium cannot load it"
             )

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from perbirth._artifact.contents import Contents
+from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.provenance import Provenance
-from perbirth._artifact.reading import artifact_paths, read_artifact
-from perbirth._errors import InputError
+from perbirth._artifact.reading import paired, read_any
 from perbirth._model import structure
 from perbirth._text import spans
 from perbirth._views.alignment import Move, align, largest_move, relative_changes
@@ -96,13 +95,13 @@ def _compare_key(
     difference.left_out |= {key: left_out} if left_out else {}
 
 
-def compare(a: Contents, b: Contents, rtol: float) -> Difference:
+def compare(a: AnyArtifact, b: AnyArtifact, rtol: float) -> Difference:
     difference = Difference(str(a.path), str(b.path))
     years, draws = set(a.years) & set(b.years), set(a.draws) & set(b.draws)
     across_years = bool(a.years and b.years and not years)
     if a.draws != b.draws:
         difference.notes.append(f"The draws differ ({spans(a.draws)} and {spans(b.draws)}).")
-    if a.years != b.years:
+    if a.years != b.years and a.years and b.years:
         how = f"those of {spans(years)}" if years else "averages over each one's years"
         difference.notes.append(
             f"The years differ ({spans(a.years)} and {spans(b.years)}); the values are {how}."
@@ -118,18 +117,13 @@ def compare(a: Contents, b: Contents, rtol: float) -> Difference:
         if key in b.stored and key not in _BOOKKEEPING:
             _compare_key(difference, key, old, b.stored[key], across_years, rtol)
     difference.moved.sort(key=lambda move: -abs(move.relative_change))
-    _provenance(difference, a.provenance, b.provenance)
+    if isinstance(a, Contents) and isinstance(b, Contents):
+        _provenance(difference, a.provenance, b.provenance)
     return difference
 
 
 def compare_paths(a: Path, b: Path, rtol: float) -> Differences:
-    if a.is_dir() != b.is_dir() and a.exists() and b.exists():
-        raise InputError(f"{a} and {b} are a file and a folder. Name two artifacts or two folders.")
-    if not (a.is_dir() and b.is_dir()):
-        # A path that is not there goes first, so that it is the one that the error names.
-        first, second = (read_artifact(path) for path in sorted((a, b), key=Path.exists))
-        return Differences([compare(first, second, rtol)], [], [])
-    old, new = ({path.name: path for path in artifact_paths([folder])} for folder in (a, b))
-    pairs = [compare(read_artifact(old[n]), read_artifact(new[n]), rtol) for n in old if n in new]
+    paths, only_in_a, only_in_b = paired(a, b)
+    pairs = [compare(read_any(old), read_any(new), rtol) for old, new in paths]
     pairs.sort(key=lambda pair: -max((abs(move.relative_change) for move in pair.moved), default=0))
-    return Differences(pairs, sorted(old.keys() - new), sorted(new.keys() - old))
+    return Differences(pairs, only_in_a, only_in_b)

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import Frame
-from perbirth._artifact.provenance import InputSeries
-from perbirth._errors import InputError
+from perbirth._artifact.contents import AnyArtifact, Contents
+from perbirth._artifact.frames import Frame, Opaque
+from perbirth._artifact.provenance import InputSeries, Provenance
+from perbirth._artifact.reading import own_keys
 from perbirth._model import needs, structure
+from perbirth._model.findings import Finding
 from perbirth._model.formulas import Term, Unclaimed
-from perbirth._text import keys_like, suggestion
+from perbirth._text import counted
 
 
 @dataclass(frozen=True)
@@ -24,32 +25,51 @@ class KeyView:
     derived_from: list[str] = field(default_factory=list)
 
 
-def describe_key(artifact: Contents, name: str) -> KeyView:
+def _shape(value: Any) -> str:
+    if isinstance(value, Opaque):
+        return "cannot be read"
+    if not isinstance(value, Frame):
+        return "a JSON value"
+    columns = counted(len(value.axes.columns), "draw" if value.axes.draws else "column")
+    return f"{counted(len(value.axes.rows), 'row')}, {columns}"
+
+
+def describe_key(artifact: AnyArtifact, name: str) -> KeyView:
+    if not isinstance(artifact, Contents) or name not in own_keys(
+        artifact.stored[structure.PROVENANCE]
+    ):
+        return KeyView(name, f"not written by perbirth: {_shape(artifact.stored[name])}", "")
+    return _describe_ours(artifact, name)
+
+
+def _describe_ours(artifact: Contents, name: str) -> KeyView:
     aliases = artifact.provenance.settings.aliases
     if name in aliases and aliases[name] not in aliases:
-        original = describe_key(artifact, aliases[name])
+        original = _describe_ours(artifact, aliases[name])
         return KeyView(
             name, f"{original.meaning} (an alias)", original.unit, original.key, [original.key]
         )
     if name in structure.STRUCTURE_KEYS:
         return KeyView(name, *structure.STRUCTURE_KEYS[name])
-    if name in artifact.provenance.checksums and name in needs.DOCUMENTS:
+    if name in needs.DOCUMENTS:
         return KeyView(name, "share of the cases of each severity", "proportion")
-    if name in artifact.provenance.checksums and (key := needs.KEYS.get(name)):
+    if key := needs.KEYS.get(name):
         uses = [one.name for one in key.rule.uses] if isinstance(key.rule, Term) else []
         formula = key.formula
         if isinstance(key.rule, Unclaimed):
-            parts = needs.summands(needs.select(artifact.causes), lambda series: False)[key]
+            parts = needs.summands(artifact.selection, lambda series: False)[key]
             formula = " + ".join(series.short for series in parts[:-1]) + (
                 " + " if len(parts) > 1 else ""
             )
             formula += '"other direct" (c1160, or c379 with any c1118 and c1119), from the extracts'
         return KeyView(name, key.meaning, key.unit.text, formula, uses)
-    return KeyView(name, "not written by perbirth", "")
+    return KeyView(name, "from a newer perbirth", "")
 
 
-def series_behind(artifact: Contents, name: str) -> list[InputSeries]:
+def series_behind(artifact: AnyArtifact, name: str) -> list[InputSeries]:
     """The input series that a key is worked out from, however indirectly."""
+    if not isinstance(artifact, Contents) or name not in artifact.provenance.checksums:
+        return []
     name = artifact.provenance.settings.aliases.get(name, name)
     keys = needs.behind(name)
     found = [one for one in artifact.provenance.series if one.key in keys]
@@ -57,20 +77,6 @@ def series_behind(artifact: Contents, name: str) -> list[InputSeries]:
     if any(one.form.endswith("number") for one in found) and name != structure.STRUCTURE:
         found += [one for one in artifact.provenance.series if one.key == structure.STRUCTURE]
     return found
-
-
-def find_key(artifact: Contents, part: str) -> str:
-    """The key that a part of its name singles out. Pieces between dots may be apart."""
-    found = keys_like(part, artifact.stored)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(
-            "\n  ".join([f"'{part}' fits {len(found)} keys. Name one of them:", *found])
-        )
-    words = {word for key in artifact.stored for word in (key, *key.split("."))}
-    hint = suggestion(part, words) or " Leave out KEY to list the keys."
-    raise InputError(f"{artifact.path}: has no key like '{part}'.{hint}")
 
 
 def interval(values: Floats) -> Floats:
@@ -81,7 +87,7 @@ def interval(values: Floats) -> Floats:
     return np.stack([mean, lower, upper], axis=-1)
 
 
-def key_rows(artifact: Contents, name: str, draw: int | None) -> list[dict[str, Any]] | None:
+def key_rows(artifact: AnyArtifact, name: str, draw: int | None) -> list[dict[str, Any]] | None:
     """A frame's rows, with its draws summed up or one picked. ``None`` for a JSON document."""
     frame = artifact.value(name)
     if not isinstance(frame, Frame):
@@ -97,3 +103,11 @@ def key_rows(artifact: Contents, name: str, draw: int | None) -> list[dict[str, 
         dict(zip((*frame.axes.levels, *columns), (*labels, *numbers), strict=True))
         for labels, numbers in zip(frame.axes.rows, values.tolist(), strict=True)
     ]
+
+
+def findings_of(artifact: AnyArtifact) -> tuple[Finding, ...]:
+    return artifact.findings if isinstance(artifact, Contents) else ()
+
+
+def record_of(artifact: AnyArtifact) -> Provenance | None:
+    return artifact.provenance if isinstance(artifact, Contents) else None

@@ -1,4 +1,9 @@
 import stand_in
+from get_draws.base.exceptions import NoBestVersionsException
+
+
+class EmptyDataFrameException(Exception):
+    pass
 
 
 def get_draws(
@@ -27,9 +32,14 @@ def get_draws(
         ("codcorrect", "cause_id"): "deaths",
     }
     rows = frames[tables[source, gbd_id_type]]
+    if stand_in.present(gbd_id) != gbd_id:  # one unknown id spoils the whole call
+        raise NoBestVersionsException(f"No best versions for {gbd_id}")
     asked = {
-        gbd_id_type: stand_in.present(gbd_id),
+        gbd_id_type: gbd_id,
         "measure_id": measure_id,
         "age_group_id": age_group_id,
     }
-    return stand_in.with_quirks(rows[rows[list(asked)].isin(asked).all(axis=1)])
+    rows = rows[rows[list(asked)].isin(asked).all(axis=1)]
+    if set(gbd_id) - set(rows[gbd_id_type]):
+        raise EmptyDataFrameException("No draws were found")
+    return stand_in.with_quirks(rows.assign(version_id=stand_in.FAULTS.get("version", 1)))

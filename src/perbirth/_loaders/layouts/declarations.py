@@ -25,6 +25,7 @@ ROLES = {
     "risk": ("rei_id", "rei_name", "rei", "risk_factor", "risk"),
     "group": ("population_group_id", "population_group_name", "population_group"),
     "release": ("release_id",),
+    "version": ("version_id", "model_version_id", "compare_version_id", "run_id"),
     # Any of these may spell out a unit, even beside an id.
     "measure_words": ("measure_name", "measure"),
     "metric_words": ("metric_name", "metric"),

@@ -15,6 +15,7 @@ class Source:
     name: str
     priority: int
     sha256: str | None = None
+    versions: set[int] = field(default_factory=set)
     releases: set[int] = field(default_factory=set)
 
 

@@ -1,0 +1,1 @@
+"""Putting our keys into a simulation's own artifact, the host."""

@@ -1,0 +1,86 @@
+"""Writing the host anew with our keys in it.
+
+HDF5 copies the host's objects as they are stored, without unpacking or interpreting them. The
+result is always a new file, since HDF5 does not give back the room of what is deleted.
+"""
+
+import io
+from collections.abc import Callable, Collection
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from perbirth._artifact import seal
+from perbirth._artifact.frames import Stored
+from perbirth._artifact.hdf_writer import render
+
+_Path = tuple[str, ...]
+
+
+class _Deferring:
+    """A file whose errors wait until HDF5 has closed it, which it cannot do in the midst of one."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.error: BaseException | None = None
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            try:
+                return getattr(self._file, name)(*arguments) if self.error is None else 0
+            except (OSError, KeyboardInterrupt) as error:
+                self.error = error
+                return 0
+
+        return call
+
+
+def _copy_attributes(source: Any, target: Any) -> None:
+    for name in source.attrs:
+        old = source.attrs.get_id(name)
+        if name == seal.ATTRIBUTE:  # it vouches for a file of ours alone
+            continue
+        kind = old.get_type()
+        new = h5py.h5a.create(target.id, old.name, kind, old.get_space())
+        if old.shape is None:
+            continue
+        # Bytes go across unconverted. Only text of no fixed length has to pass through Python.
+        is_fixed = not old.dtype.hasobject
+        buffer = np.empty(old.shape, f"V{kind.get_size()}" if is_fixed else old.dtype)
+        old.read(buffer, kind if is_fixed else None)
+        new.write(buffer, kind if is_fixed else None)
+
+
+def _combine(host: Any, ours: Any, target: Any, path: _Path, keys: Collection[_Path]) -> None:
+    """Goes down only into the groups on the way to our keys.
+
+    Each is made in the same way whoever had it, so that a second merge gives the same size.
+    """
+    _copy_attributes(host, target)
+    for name in sorted({*host, *ours}):
+        link = host.get(name, getlink=True)
+        if (*path, name) in keys:
+            target.copy(ours[name], name)
+        elif name in ours:
+            theirs = ours[name] if link is None else host[name]
+            _combine(theirs, ours[name], target.create_group(name), (*path, name), keys)
+        elif isinstance(link, h5py.HardLink):
+            target.copy(host[name], name)
+        else:
+            target[name] = link
+
+
+def write_merged(host: Any, stored: Stored, file: IO[bytes]) -> None:
+    keys = {tuple(key.split(".")) for key in stored}
+    deferring = _Deferring(file)
+    try:
+        with (
+            h5py.File(io.BytesIO(render(stored)), "r") as ours,
+            # The oldest form that will do, so that the host's old readers still open it.
+            h5py.File(deferring, "w", libver="earliest") as target,
+        ):
+            _combine(host, ours, target, (), keys)
+    finally:
+        if deferring.error:
+            raise deferring.error

@@ -1,0 +1,1 @@
+"""Pulling extracts from IHME's databases into a folder of Parquet files."""

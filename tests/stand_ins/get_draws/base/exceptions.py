@@ -1,0 +1,2 @@
+class NoBestVersionsException(Exception):
+    pass
