@@ -26,6 +26,7 @@ WEIGHTS = {"asymptomatic": 0.0, "mild": 0.145, "moderate": 0.396, "severe": 0.65
 
 
 def indexed(rows):
+    rows = rows[rows["age_group_id"].isin([*range(7, 16), 22])]
     start = 10.0 + 5 * (rows["age_group_id"] - 7)
     year = rows["year_id"]
     index = pd.MultiIndex.from_arrays(

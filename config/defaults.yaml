@@ -17,6 +17,7 @@ seed: 0
 age_correlation: 0.5    # of sampled values, between any two age groups
 # asfr: sampled         # or mean: the same fertility in every draw
 # hemorrhage_300ml: false
+lifetime_ylds: false
 
 # stillbirth_ratio_file: sbr_24_weeks.csv   # a covariate file that has no covariate_id
 # postpartum_fraction_file: crosswalk.csv   # age_start, age_end, pred_diff_mean, pred_diff_sd

@@ -109,6 +109,29 @@ def extracts(places=None, years=(2021,), draws=range(3), spread=0.0):
     }
 
 
+OLDER_AGES = [16, 17, 18, 19, 20, 30, 31, 32, 235]
+
+
+def for_lifetime(frames, fistula=4e-4):
+    """With what --lifetime-ylds needs. The YLDs past 54 halve with each age group."""
+    people = frames["population"].assign(population=WOMEN / 2)
+    later = frames["como"].query("cause_id == 370 and measure_id == 3").copy()
+    draws = later.filter(like="draw_").columns
+    later[draws] = np.outer(fistula * 0.5 ** (later["age_group_id"] - 7), np.ones(len(draws)))
+    older = {"age_group_id": dict(zip(AGES, OLDER_AGES, strict=True))}
+    infertility = (
+        frames["sequelae"].query("sequela_id == 180 and measure_id == 3").assign(sequela_id=675)
+    )
+    more = {
+        "como": later.replace(older),
+        "population": people.replace(older),
+        "sequelae": without(infertility, age_group_id=[7, 15]),
+    }
+    return frames | {
+        name: pd.concat([frames[name], one], ignore_index=True) for name, one in more.items()
+    }
+
+
 def where(frame, **ids):
     return np.logical_and.reduce([frame[name].isin(np.atleast_1d(id)) for name, id in ids.items()])
 

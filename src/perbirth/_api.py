@@ -76,6 +76,7 @@ def derive(
     overrides: Extracts | None = None,
     config: Config | None = None,
     preset: str | None = None,
+    lifetime_ylds: bool | None = None,
 ) -> Artifact:
     """Derive one location's keys in memory. No file is written.
 
@@ -101,6 +102,7 @@ def derive(
         draws=draws,
         seed=seed,
         preset=preset,
+        lifetime_ylds=lifetime_ylds,
     )
     plan = Plan(settings, Extracts(settings, frames))
     names = [place.location.name for place in plan.places]
@@ -128,6 +130,7 @@ def build(
     overrides: Extracts | None = None,
     config: Config | None = None,
     preset: str | None = None,
+    lifetime_ylds: bool | None = None,
     strict: bool = False,
     force: bool = False,
     jobs: int | None = 1,
@@ -155,6 +158,7 @@ def build(
         draws=draws,
         seed=seed,
         preset=preset,
+        lifetime_ylds=lifetime_ylds,
     )
     return run_build(
         settings,

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, SEPSIS, assert_same_values, contents, extracts
+from invented import HEMORRHAGE, SEPSIS, assert_same_values, contents, extracts, for_lifetime
 
 
 @pytest.fixture
@@ -141,3 +141,13 @@ assert perbirth.validate(outcome.path, simulants=1000).verdict == "pass"
         [python, "-c", script], env=ihme, cwd=tmp_path, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_it_pulls_what_lifetime_ylds_need_when_asked(fetch, tmp_path, newer):
+    assert (3, 675) not in asked(fetch(newer=newer)[1])
+    assert asked(fetch("--lifetime-ylds", newer=newer)[1]) == {(3, 370), (3, 675)}
+    direct = for_lifetime(extracts({11: "Place 11"}, [2021], range(12), 0.1)).values()
+    assert_same_values(
+        *(perbirth.derive(one, lifetime_ylds=True) for one in (tmp_path / "pulled", direct))
+    )

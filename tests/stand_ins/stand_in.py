@@ -28,7 +28,8 @@ def answer(function, release_id, location_id, year_id, **arguments):
             print(json.dumps(record), file=file)
     if calls in FAULTS.get("fail", []):
         raise RuntimeError("Lost connection to the database")
-    return invented.extracts({id: f"Place {id}" for id in location_id}, year_id, range(12), 0.1)
+    places = {id: f"Place {id}" for id in location_id}
+    return invented.for_lifetime(invented.extracts(places, year_id, range(12), 0.1))
 
 
 def present(ids):

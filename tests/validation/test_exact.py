@@ -21,6 +21,7 @@ from invented import (
     SEPSIS,
     download,
     extracts,
+    for_lifetime,
     put,
     scale,
     without,
@@ -33,8 +34,12 @@ FIRST = {"age_group_id": 7}
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    frames = extracts(years=(2020, 2021), spread=0.1).values()
-    config = {"aliases": {"my.births": "population.birth_rate"}, "hemorrhage_300ml": True}
+    frames = for_lifetime(extracts(years=(2020, 2021), spread=0.1)).values()
+    config = {
+        "aliases": {"my.births": "population.birth_rate"},
+        "hemorrhage_300ml": True,
+        "lifetime_ylds": True,
+    }
     return perbirth.build(frames, tmp_path_factory.mktemp("sound"), years="all", config=config)[
         0
     ].path
@@ -102,7 +107,7 @@ UNUSED = [f"cause.{HEMORRHAGE}.yld_rate", "cause.maternal_disorders.cause_specif
 
 @pytest.mark.parametrize(
     "key",
-    [key for key in KEYS if key not in UNUSED]
+    [key for key in KEYS if key not in UNUSED and not key.endswith(("past_54", "infertility"))]
     + ["my.births", "population.theoretical_minimum_risk_life_expectancy"],
 )
 def test_one_percent_in_one_cell_fails_and_is_named(path, key):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import perbirth
 from invented import CAUSES, HEMORRHAGE, HYPERTENSION, LOSS, SEPSIS, extracts, put, without
-from perbirth._model.causes import Exposed
+from perbirth._model.declaration import Exposed
 from perbirth._validation import simulation
 from perbirth._validation.significance import _Sum
 from simulating import assert_counts_as_expected, vivarium

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import perbirth
-from invented import CAUSES, HEMORRHAGE, SEPSIS, extracts, save, where
+from invented import CAUSES, HEMORRHAGE, OBSTRUCTION, SEPSIS, extracts, save, where
 from tampering import scale_cell
 
 NAME = "<img src=x onerror=alert(1)> {{ 7*7 }} $x$ & Co"
@@ -140,3 +140,15 @@ def test_204_locations_get_a_table_with_the_outlier_on_top(visit, cli, tmp_path)
 def test_the_report_does_not_overwrite_an_artifact(cli, demo):
     path = demo / "artifacts/demoland.hdf"
     assert "is not an HTML page" in cli("report", path, "-o", path, status=1).stderr
+
+
+def test_acute_and_lifetime_ylds_are_plotted_where_they_were_built(visit, cli, demo, tmp_path):
+    cli("build", demo / "extracts", "-l", "Examplia", "--lifetime-ylds", "-o", tmp_path)
+    cli("report", tmp_path, demo / "artifacts/demoland.hdf", "-o", tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    for cause in (OBSTRUCTION, SEPSIS):
+        captions = page.locator(f"#{cause} .panels figcaption").all_inner_texts()
+        assert [one.splitlines()[0] for one in captions[-2:]] == [
+            "YLDs per case, acute",
+            "YLDs per case, lifetime",
+        ]

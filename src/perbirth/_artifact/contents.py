@@ -11,7 +11,7 @@ from perbirth._artifact.frames import Frame, Opaque, Stored, checksum
 from perbirth._artifact.provenance import Provenance
 from perbirth._errors import ArtifactError, InputError
 from perbirth._model import needs, structure
-from perbirth._model.causes import Cause
+from perbirth._model.declaration import Cause
 from perbirth._model.findings import Finding
 from perbirth._text import listing, spans, suggestion
 

@@ -152,11 +152,8 @@ def as_built(artifact: Contents) -> tuple[Contents, dict[str, str]]:
         try:
             if key is SBR:
                 stored[name] = _sbr_back(value, years)
-            elif (
-                key
-                and (axes := axes_of(key, years, artifact.draws)).rows[0][1] == gbd.AGE_STARTS[0]
-            ):
-                stored[name] = _by_age_back(value, axes, years)
+            elif key and key.age_starts == gbd.AGE_STARTS:
+                stored[name] = _by_age_back(value, axes_of(key, years, artifact.draws), years)
         except Misfit as error:
             misfits[name] = str(error)
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from perbirth._artifact.frames import Axes, Frame, Label, Stored
 from perbirth._errors import InputError
 from perbirth._model import gbd, needs, structure
-from perbirth._model.causes import SBR, Cause
+from perbirth._model.causes import SBR
+from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs
 from perbirth._model.formulas import Key
 from perbirth._model.reference import Pairs
@@ -23,21 +24,25 @@ _YEARS = ("year_start", "year_end")
 LEVELS = ("sex", *_AGES, *_YEARS)
 
 
-def _rows(years: Sequence[int]) -> list[tuple[Label, ...]]:
+def _rows(
+    years: Sequence[int], starts: Sequence[float] = gbd.AGE_STARTS
+) -> list[tuple[Label, ...]]:
     return [
-        ("Female", start, start + gbd.AGE_WIDTH, year, year + 1)
-        for start in gbd.AGE_STARTS
-        for year in years
+        ("Female", start, gbd.age_end(start), year, year + 1) for start in starts for year in years
     ]
 
 
 @lru_cache(maxsize=32)
 def _draw_axes(
-    years: tuple[int, ...], draws: tuple[int, ...], level: str, types: tuple[str, ...]
+    years: tuple[int, ...],
+    draws: tuple[int, ...],
+    level: str,
+    types: tuple[str, ...],
+    starts: tuple[float, ...],
 ) -> Axes:
     columns = tuple(f"draw_{number}" for number in draws)
     if not types:
-        return Axes(LEVELS, tuple(_rows(years)), columns)
+        return Axes(LEVELS, tuple(_rows(years, starts)), columns)
     rows = tuple((*row, case_type) for row in _rows(years) for case_type in types)
     return Axes((*LEVELS, level), rows, columns)
 
@@ -46,7 +51,7 @@ def axes_of(key: Key, years: tuple[int, ...], draws: tuple[int, ...]) -> Axes:
     if key is SBR:
         return Axes(_YEARS, tuple((year, year + 1) for year in years), ("value",))
     level = f"{key.name.split('.')[1]}_case_type" if key.case_types else ""
-    return _draw_axes(years, draws, level, key.case_types)
+    return _draw_axes(years, draws, level, key.case_types, key.age_starts)
 
 
 def population_axes(name: str, years: Sequence[int], columns: tuple[str, ...]) -> Axes:
@@ -94,7 +99,7 @@ def stored_values(
     stored = fixed_contents(name, years, causes, life_table)
     axes = {structure.STRUCTURE: population_axes(name, years, ("value",))}
     axes |= {key.name: axes_of(key, years, inputs.draws) for key in needs.keys_of(causes)}
-    for key, array in {structure.STRUCTURE: parameters.population, **parameters.arrays}.items():
+    for key, array in parameters.arrays.items():
         stored[key] = Frame(axes[key], as_rows(array))
     return stored
 

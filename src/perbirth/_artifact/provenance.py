@@ -25,6 +25,7 @@ class UsedSettings(_Record):
     age_correlation: Annotated[float, Field(ge=0, le=1)]
     asfr: str = "sampled"
     hemorrhage_300ml: bool = False
+    lifetime_ylds: bool = False
     aliases: dict[str, str]
     assumptions: dict[str, Any]
     overrides: list[str]

@@ -65,7 +65,9 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     if recipe.asfr == "mean":
         inputs = with_mean_asfr(inputs)
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
-    parameters = derive_parameters(inputs, causes, sampler, given.assumed, recipe.crosswalk.table)
+    parameters = derive_parameters(
+        inputs, causes, sampler, given.assumed, recipe.crosswalk.table, life_table.table
+    )
     stored = stored_values(inputs, causes, parameters, life_table.table)
     add_aliases(stored, recipe.aliases)
     findings = [*parameters.findings, *life_table.findings, *_misnamed_sbr(task, inputs)]
@@ -105,6 +107,7 @@ def _settings(task: Task, assembled: Assembled) -> UsedSettings:
         age_correlation=recipe.age_correlation,
         asfr=recipe.asfr,
         hemorrhage_300ml="hemorrhage_300ml" in recipe.switched_on,
+        lifetime_ylds="lifetime_ylds" in recipe.switched_on,
         aliases=recipe.aliases,
         assumptions=as_settings(assumed),
         overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),

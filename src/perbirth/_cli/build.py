@@ -17,6 +17,7 @@ from perbirth._cli.options import (
     cause_list,
     config_file,
     json_flag,
+    lifetime_flag,
     preset_option,
     years_option,
 )
@@ -113,6 +114,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
     metavar="PATH",
     help="An extract that replaces the series it holds.",
 )
+@lifetime_flag("Add acute and lifetime YLDs per case. Needs c370's YLDs at ages 55 to 95+ too.")
 @config_file
 @preset_option
 @click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")

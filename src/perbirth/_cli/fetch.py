@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from perbirth._cli.options import PATH, cause_list, years_option
+from perbirth._cli.options import PATH, cause_list, lifetime_flag, years_option
 from perbirth._cli.terminal import progress_lines
 from perbirth._model.causes import CAUSES
 
@@ -33,6 +33,7 @@ from perbirth._model.causes import CAUSES
     "-o", "--output-dir", required=True, type=PATH, metavar="DIR", help="For the extracts."
 )
 @cause_list
+@lifetime_flag("Pull what `build --lifetime-ylds` needs too.")
 def fetch(
     locations: tuple[int, ...],
     more: tuple[int, ...],
@@ -40,6 +41,7 @@ def fetch(
     release_id: int,
     output_dir: Path,
     causes: tuple[str, ...],
+    lifetime_ylds: bool | None,
 ) -> None:
     """Pull extracts from IHME's databases (inside IHME only).
 
@@ -52,9 +54,13 @@ def fetch(
     from perbirth._loaders.ihme.pulling import fetch_extracts
     from perbirth._model import needs
 
-    selected = needs.select(CAUSES if not causes or "all" in causes else causes)
+    names = CAUSES if not causes or "all" in causes else causes
+    selected = needs.select(names, ["lifetime_ylds"] if lifetime_ylds else [])
     with progress_lines("Fetching") as progress:
         pulled = fetch_extracts(
             [*locations, *more], years, release_id, output_dir, selected, progress
         )
-    click.echo(f"{output_dir}: {pulled} new files. Next: perbirth build {output_dir}")
+    click.echo(
+        f"{output_dir}: {pulled} new files. Next: perbirth build {output_dir}"
+        + " --lifetime-ylds" * bool(lifetime_ylds)
+    )

@@ -48,3 +48,8 @@ preset_option = click.option(
     type=click.Choice(list(PRESETS)),
     help="Settings for a public download, or for IHME's MNCNH simulation. --config wins.",
 )
+
+
+def lifetime_flag(help: str) -> Callable[[_Command], _Command]:
+    # Left out, it is None, so that a settings file decides.
+    return click.option("--lifetime-ylds", is_flag=True, default=None, help=help)

@@ -23,10 +23,13 @@ _WIDTHS = {gbd.DEATHS: 1.4, gbd.YLDS: 1.55, gbd.INCIDENCE: 1.2, gbd.RATIO: 1.4} 
 _NAMES = {
     one.entity.id: one.entity.names[0] for one in needs.SERIES if one.is_burden and one.entity
 }
-_AGES = [
-    f"{id},{gbd.age_label(start)} years"
-    for id, start in zip(gbd.AGE_GROUP_IDS, gbd.AGE_STARTS, strict=True)
-]
+_AGES, _OLDER_AGES = (
+    [f"{id},{gbd.age_label(start)} years" for id, start in zip(ids, starts, strict=True)]
+    for ids, starts in (
+        (gbd.AGE_GROUP_IDS, gbd.AGE_STARTS),
+        (gbd.OLDER_GROUP_IDS, gbd.OLDER_STARTS),
+    )
+)
 _HEADER = (
     b"measure_id,measure_name,location_id,location_name,sex_id,sex_name,age_id,age_name,"
     b"cause_id,cause_name,metric_id,metric_name,year,val,upper,lower\n"
@@ -48,6 +51,9 @@ def _series(made: Invention) -> Iterator[tuple[int, int, int, list[str], Floats]
                 _AGES,
                 gbd.PER_100K * number / (women * made.asfr[:, None]),
             )
+    for (measure, cause), rate in made.older_rates.items():
+        yield measure, cause, gbd.NUMBER, _OLDER_AGES, rate * made.older_women[:, None]
+        yield measure, cause, gbd.RATE, _OLDER_AGES, gbd.PER_100K * rate
 
 
 def _rows(number: int, year: int) -> bytes:

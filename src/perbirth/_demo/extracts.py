@@ -12,11 +12,13 @@ from perbirth._demo.invention import FIRST_ID, BySeries, Invention, location_nam
 from perbirth._model import gbd
 
 
-def _draw_rows(location: int, year: int, metric: int, series: BySeries) -> tuple[list[str], Floats]:
+def _draw_rows(
+    location: int, year: int, metric: int, series: BySeries, ages: Sequence[int] = gbd.AGE_GROUP_IDS
+) -> tuple[list[str], Floats]:
     starts = [
         f"{location},{year},{age},{gbd.FEMALE},{measure},{metric},{id},"
         for measure, id in series
-        for age in gbd.AGE_GROUP_IDS
+        for age in ages
     ]
     return starts, np.concatenate(list(series.values()))
 
@@ -58,9 +60,15 @@ def pieces(locations: int, years: Sequence[int], draws: int) -> Iterator[dict[st
                 for age, asfr in zip(gbd.AGE_GROUP_IDS, made.asfr, strict=True)
             ]
             covariates.append(f"2267,{name},{id},{year},22,3" + f",{made.sbr:.6g}" * 3 + "\n")
-            people = zip(gbd.AGE_GROUP_IDS, made.women, strict=True)
+            people = zip(
+                gbd.AGE_GROUP_IDS + gbd.OLDER_GROUP_IDS,
+                [*made.women, *made.older_women],
+                strict=True,
+            )
+            older = _draw_rows(id, year, gbd.RATE, made.older_rates, gbd.OLDER_GROUP_IDS)
             yield {
-                "como_cause.csv": as_csv(*_draw_rows(id, year, gbd.RATE, made.rates)),
+                "como_cause.csv": as_csv(*_draw_rows(id, year, gbd.RATE, made.rates))
+                + as_csv(*older),
                 "como_sequela.csv": as_csv(*_draw_rows(id, year, gbd.RATE, made.sequelae)),
                 "codcorrect.csv": as_csv(*_draw_rows(id, year, gbd.NUMBER, made.all_deaths)),
                 "covariates.csv": "".join(covariates).encode(),

@@ -14,12 +14,12 @@ _ASFR = np.array([0.003, 0.06, 0.18, 0.19, 0.17, 0.12, 0.06, 0.02, 0.002])
 _WOMEN = np.array([6.0, 5.8, 5.2, 4.5, 3.9, 3.2, 2.5, 1.9, 1.4]) * 1e6
 _CASES_BY_AGE = np.array([1.2, 1.15, 1.0, 0.95, 1.0, 1.1, 1.2, 1.3, 1.3])
 _DEATHS_BY_AGE = np.array([1.3, 1.1, 0.9, 1.0, 1.2, 1.5, 2.2, 3.5, 4.5])
-# By cause id: cases per birth, deaths per 100,000 births, and YLDs per birth.
+# By cause id: cases per birth, deaths per 100,000 births, and short-term YLDs per birth.
 _CAUSES = {
     367: (0.2, 55, 0.0012),
-    368: (0.11, 20, 0.0009),
+    368: (0.11, 20, 0.0006),
     369: (0.13, 28, 0.0013),
-    370: (0.06, 9, 0.0035),
+    370: (0.06, 9, 0.00027),
     374: (0.03, 4, 0.00005),
     995: (0.45, 16, 0.0007),
     375: (0, 30, 0),
@@ -29,12 +29,25 @@ _CAUSES = {
 }
 _SEQUELAE = {180: 0.0021, 181: 0.012}  # YLDs per case
 _SEVERE = 0.15
+_OLDER_WOMEN = np.array([1.1, 0.85, 0.6, 0.42, 0.26, 0.13, 0.05, 0.013, 0.003]) * 1e6
+# The long-term YLDs that a case adds in each year that it lasts, and the share that ends each year.
+_FISTULA, _FISTULA_EXIT, _INFERTILITY = 0.006, 0.07, 0.0003
 
 BySeries = dict[tuple[int, int], Floats]  # by measure and id: (age, draw)
 
 
 def location_name(number: int) -> str:
     return _FIRST_NAMES[number] if number < len(_FIRST_NAMES) else f"Fictionia {number + 1:03}"
+
+
+def _stock(cases: Floats, exit_rate: float) -> Floats:
+    """Per woman in each group from 10-14 to 95+, the earlier cases that still last."""
+    starts = np.array(gbd.AGE_STARTS + gbd.OLDER_STARTS)
+    since = starts[:, None] - starts[: gbd.AGES]
+    # By the middle of her own group, a woman has had half of its cases.
+    years = gbd.AGE_WIDTH * np.heaviside(since, 0.5) * np.exp(-exit_rate * np.maximum(since, 0))
+    stock: Floats = (years[:, :, None] * cases).sum(axis=1)
+    return stock
 
 
 class Invention:
@@ -80,6 +93,15 @@ class Invention:
         for (id, per_case), share in zip(_SEQUELAE.items(), (1 - severe, severe), strict=True):
             self.sequelae[INCIDENCE, id] = share * self.rates[INCIDENCE, 367]
             self.sequelae[YLDS, id] = around(per_case * self.sequelae[INCIDENCE, id], 0.2)
+
+        fistula = _FISTULA * _stock(self.rates[INCIDENCE, 370], _FISTULA_EXIT)
+        self.rates[YLDS, 370] += around(fistula[: gbd.AGES], 0.1)
+        self.older_rates: BySeries = {(YLDS, 370): around(fistula[gbd.AGES :], 0.1)}
+        self.older_women = np.round(_OLDER_WOMEN * size * random.uniform(0.98, 1.02, gbd.AGES))
+        infertility = around(_INFERTILITY * _stock(self.rates[INCIDENCE, 368], 0)[: gbd.AGES], 0.2)
+        infertility[[0, -1]] = 0  # GBD has it from 15 to 49
+        self.sequelae[YLDS, 675] = infertility
+        self.rates[YLDS, 368] += infertility
 
     @property
     def all_deaths(self) -> BySeries:

@@ -26,6 +26,7 @@ from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
 from perbirth._loaders.layouts.locations import Gazetteer
 from perbirth._loaders.layouts.references import Reference
 from perbirth._loaders.layouts.rows import (
+    IS_OLDER,
     IS_SBR,
     KIND,
     PLACE,
@@ -39,6 +40,7 @@ from perbirth._loaders.layouts.rows import (
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
 from perbirth._loaders.layouts.stillbirths import Stillbirths, is_about_stillbirths
 from perbirth._model import needs, reference
+from perbirth._model.lifetime import YLDS_PAST_54
 from perbirth._settings.schema import Settings
 from perbirth._text import printable
 
@@ -46,7 +48,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("perbirth")
-_IS_CAUSE = np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS])
+_IS_CAUSE = (
+    np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS]) & ~IS_OLDER
+)
 
 
 class Extracts:
@@ -302,8 +306,8 @@ def _remarks_on(header: Header, sexes: set[str], has_rows: bool) -> Iterator[str
 
 
 def _wanted_kinds(settings: Settings) -> list[int]:
-    usable = needs.usable(needs.select(settings.causes))
-    series = {*usable, *needs.followed(usable)}
+    usable = needs.usable(needs.select(settings.causes, needs.switched_on(settings)))
+    series = {*usable, *needs.followed(usable), YLDS_PAST_54}
     return [
         number
         for number, kind in enumerate(KINDS)

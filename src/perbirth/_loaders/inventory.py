@@ -8,7 +8,7 @@ from perbirth._arrays import Ints, distinct, grouped
 from perbirth._loaders.layouts.ages import ALL_AGES
 from perbirth._loaders.layouts.declarations import Holds, Layout
 from perbirth._loaders.layouts.labels import ACCEPTED, C294, KINDS, as_shown
-from perbirth._loaders.layouts.rows import AGE, KIND, PLACE, ROW, YEAR, Unused
+from perbirth._loaders.layouts.rows import AGE, IS_OLDER, KIND, PLACE, ROW, YEAR, Unused
 from perbirth._loaders.layouts.sources import ORDINARY, Source
 from perbirth._model import gbd
 from perbirth._model.gbd import Series
@@ -91,9 +91,9 @@ class Inventory:
             (self.kinds, KIND),
             (self.places, PLACE),
             (self.years, YEAR),
-            (self.ages, AGE),
         ):
             found.update(distinct(ids[:, column]))
+        self.ages.update(distinct(ids[:, AGE][~IS_OLDER[ids[:, KIND]]]))
         if self.replaces:
             for place, members in grouped(ids[:, PLACE]):
                 self.held[place].update(KINDS[kind].series for kind in distinct(ids[members, KIND]))

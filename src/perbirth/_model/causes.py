@@ -5,12 +5,11 @@ Fetching, scanning, building, validating and reporting all read these declaratio
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from enum import Enum
+from dataclasses import replace
 from functools import partial
 
 from perbirth._model import gbd
+from perbirth._model.declaration import Branch, Cause, Exposed, Severity
 from perbirth._model.formulas import (
     ONE,
     PER_LIVE_BIRTH,
@@ -26,49 +25,11 @@ from perbirth._model.formulas import (
     Normal,
     Published,
     Rule,
-    Term,
     Unclaimed,
     WeightedMean,
 )
 from perbirth._model.gbd import DEATHS, INCIDENCE, YLDS, Entity, Series
-
-
-class Exposed(Enum):
-    BIRTHS = "births"
-    LOSSES = "pregnancies with no birth"
-    SURVIVORS = "mothers who survive"
-
-
-@dataclass(frozen=True)
-class Severity:
-    name: str
-    share: Term
-    cfr: Term
-    ylds_per_case: Term
-
-
-@dataclass(frozen=True)
-class Branch:
-    """One decision of a simulation: whether a woman becomes a case, and then how severe a one."""
-
-    name: str
-    risk: Key
-    severities: tuple[Severity, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Cause:
-    name: str
-    title: str
-    exposed: Exposed
-    claims: tuple[Entity, ...]  # the subcauses of c366 that it keeps out of the residual
-    keys: tuple[Key, ...]  # each after those that it uses
-    branches: tuple[Branch, ...]
-    targets: Mapping[str, Term]  # GBD's rates, which the graph must give back
-    # GBD's cases over the cases that the cfr and the YLDs were divided by.
-    coverage: Term = ONE
-    documents: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-
+from perbirth._model.lifetime import C370, with_fistula, with_infertility
 
 _RATES = {
     INCIDENCE: ("incidence_rate", "cases"),
@@ -344,20 +305,16 @@ CAUSES = {
             "Hypertensive disorders",
             gbd.cause(369, "Maternal hypertensive disorders"),
         ),
-        _of_birth(
-            "maternal_obstructed_labor_and_uterine_rupture",
-            "Obstructed labor",
-            gbd.cause(
-                370,
-                "Maternal obstructed labor and uterine rupture",
-                "Maternal obstructed labour and uterine rupture",
-            ),
+        with_fistula(
+            _of_birth("maternal_obstructed_labor_and_uterine_rupture", "Obstructed labor", C370)
         ),
         _hemorrhage("maternal_hemorrhage"),
-        _of_birth(
-            "maternal_sepsis_and_other_maternal_infections",
-            "Sepsis",
-            gbd.cause(368, "Maternal sepsis and other maternal infections"),
+        with_infertility(
+            _of_birth(
+                "maternal_sepsis_and_other_maternal_infections",
+                "Sepsis",
+                gbd.cause(368, "Maternal sepsis and other maternal infections"),
+            )
         ),
         RESIDUAL,
         _pregnancy_loss("abortion_miscarriage_ectopic_pregnancy"),

@@ -16,6 +16,7 @@ WARNING_KINDS = (
     "implausible",
     "unused_input",
     "definition",
+    "long_term_ylds",
 )
 
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import NamedTuple
 
-from perbirth._model.gbd import Series
+from perbirth._model.gbd import AGE_STARTS, Series
 
 
 class Term:
@@ -20,6 +21,9 @@ class Term:
 
     def __radd__(self, other: float) -> Operation:
         return Operation(Constant(other), "+", self)
+
+    def __sub__(self, other: Term) -> Operation:
+        return Operation(self, "-", other)
 
     def __rsub__(self, other: float) -> Operation:
         return Operation(Constant(other), "-", self)
@@ -34,8 +38,17 @@ class Term:
         return Operation(self, "/", other)
 
     @property
-    def uses(self) -> tuple[Key, ...]:
+    def parts(self) -> tuple[Term, ...]:
         return ()
+
+    @property
+    def uses(self) -> tuple[Key, ...]:
+        return tuple(dict.fromkeys(key for part in self.parts for key in part.uses))
+
+    @property
+    def named(self) -> tuple[Named, ...]:
+        """The named terms within it, down to its keys."""
+        return tuple(dict.fromkeys(one for part in self.parts for one in part.named))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +66,8 @@ class Operation(Term):
     right: Term
 
     @property
-    def uses(self) -> tuple[Key, ...]:
-        return tuple(dict.fromkeys(self.left.uses + self.right.uses))
+    def parts(self) -> tuple[Term, ...]:
+        return (self.left, self.right)
 
     def __str__(self) -> str:
         def side(term: Term) -> str:
@@ -62,6 +75,56 @@ class Operation(Term):
             return f"({term})" if is_sum and self.symbol != "+" else str(term)
 
         return f"{side(self.left)} {self.symbol} {side(self.right)}"
+
+
+class Function(Enum):
+    """Each is worked out in ``_transform/evaluate.py``. N is the female population."""
+
+    LEAST = "min({0}, {1})"
+    TOTAL = "sum(N * {0})"
+    SUM = "sum({0})"
+    WHERE_ANY_AGE = "{1}, or 0 if {0} is 0 at every age"
+    WHERE = "{1}, or 0 where {0} is 0"
+    FINITE = "{0}"  # zero in place of x / 0
+    YEARS_UNTIL = "max(0, {0} - the midpoint)"
+    EXIT_RATE = "max(0, ln({0} at 55-59 over that at 75-79) / 20)"
+    YEARS_LASTING = "(1 - exp(-{0} * years left)) / {0}"
+
+
+@dataclass(frozen=True, eq=False)
+class Applied(Term):
+    function: Function
+    arguments: tuple[Term, ...]
+
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return self.arguments
+
+    def __str__(self) -> str:
+        return self.function.value.format(*self.arguments)
+
+
+def apply(function: Function, *arguments: Term) -> Applied:
+    return Applied(function, arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Named(Term):
+    """A step of a long formula, which is not stored."""
+
+    name: str
+    term: Term
+
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return (self.term,)
+
+    @property
+    def named(self) -> tuple[Named, ...]:
+        return (self, *self.term.named)
+
+    def __str__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +148,11 @@ class Extracted:
 
     series: tuple[Series, ...]
     optional: bool = False
+    as_number: bool = False  # among all the women, not per woman
 
     def __str__(self) -> str:
-        return " + ".join(series.short for series in self.series) + ", from the extracts"
+        rate = " + ".join(series.short for series in self.series)
+        return f"{rate}{' x the population' * self.as_number}, from the extracts"
 
 
 @dataclass(frozen=True)
@@ -140,6 +205,7 @@ class Unit(NamedTuple):
 PER_WOMAN_YEAR = Unit("per woman-year")
 PER_LIVE_BIRTH = Unit("per live birth")
 YLDS_PER_CASE = Unit("YLDs per case")
+YLDS_A_YEAR = Unit("YLDs a year")
 YEARS = Unit("years")
 PROBABILITY = Unit("probability", at_most_one=True)
 PROPORTION = Unit("proportion", at_most_one=True)
@@ -166,7 +232,13 @@ class Key(Term):
     @property
     def formula(self) -> str:
         can_exceed = isinstance(self.rule, Operation | Crosswalk)
-        return f"min(1, {self.rule})" if can_exceed and self.unit.at_most_one else str(self.rule)
+        rule = f"min(1, {self.rule})" if can_exceed and self.unit.at_most_one else str(self.rule)
+        steps = self.rule.named if isinstance(self.rule, Term) else ()
+        return "; ".join([rule, *(f"{step} = {step.term}" for step in steps)])
+
+    @property
+    def age_starts(self) -> tuple[float, ...]:
+        return self.rule.series[0].age_starts if isinstance(self.rule, Extracted) else AGE_STARTS
 
     @property
     def is_optional(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple
 
 AGE_GROUP_IDS = tuple(range(7, 16))
@@ -10,6 +11,10 @@ AGE_WIDTH = 5.0
 AGES = len(AGE_STARTS)
 AGE_END = AGE_STARTS[-1] + AGE_WIDTH
 ALL_AGES_ID = 22
+# The groups from 55-59 to 95+, which happen to be nine too, and so fit the same arrays.
+OLDER_GROUP_IDS = (16, 17, 18, 19, 20, 30, 31, 32, 235)
+OLDER_STARTS = tuple(float(start) for start in range(55, 100, 5))
+LAST_AGE = 125.0
 FEMALE, BOTH_SEXES = 2, 3
 NUMBER, RATE = 1, 3  # metric ids
 
@@ -47,12 +52,28 @@ class Series(NamedTuple):
 
     measure: int | None
     entity: Entity | None
+    older: bool = False  # at the ages past 54, not those from 10 to 54
+
+    @property
+    def age_starts(self) -> tuple[float, ...]:
+        return OLDER_STARTS if self.older else AGE_STARTS
+
+    @property
+    def women(self) -> "Series":
+        """The population at its ages."""
+        return OLDER_POPULATION if self.older else POPULATION
+
+    def ages(self, which: Any) -> str:
+        """Its age groups that a mask picks, in words."""
+        return age_labels(compress(self.age_starts, which))
 
     @property
     def is_burden(self) -> bool:
         return self.measure in _MEASURE_NAMES
 
     def __str__(self) -> str:
+        if self.older:
+            return f"{self._replace(older=False)} past 54"
         if self.entity is None:
             return _HEAD_COUNTS.get(self.measure or 0, f"fertility (measure {self.measure})")
         if self.measure is None:
@@ -61,6 +82,8 @@ class Series(NamedTuple):
 
     @property
     def short(self) -> str:
+        if self.older:
+            return f"{self._replace(older=False).short} past 54"
         if self.entity is None or self.measure is None:
             return self.entity.names[0] if self.entity else str(self)
         symbol = {DEATHS: "csmr", YLDS: "yld", INCIDENCE: "inc"}[self.measure]
@@ -68,20 +91,25 @@ class Series(NamedTuple):
 
 
 POPULATION = Series(PEOPLE, None)
+OLDER_POPULATION = Series(PEOPLE, None, older=True)
 LIVE_BIRTHS = Series(BIRTHS, None)
 FERTILITY = (Series(FERTILITY_IN_GHDX, None), Series(FERTILITY_IN_RESULTS, None))
 ASFR = Series(None, Entity("covariate", 13, ("ASFR",)))
 SBR = Series(None, Entity("covariate", 2267, ("SBR",)))
 
 
+def age_end(age_start: float) -> float:
+    return LAST_AGE if age_start == OLDER_STARTS[-1] else age_start + AGE_WIDTH
+
+
 def age_label(age_start: float) -> str:
-    return f"{age_start:.0f}-{age_start + AGE_WIDTH - 1:.0f}"
+    return age_labels([age_start])
 
 
 def age_group(labels: Mapping[str, Any]) -> str | None:
-    """The label of a row whose index is one of the nine age groups."""
+    """The label of a row whose index is one of the age groups."""
     start = labels.get("age_start", 0)
-    is_group = start in AGE_STARTS and labels.get("age_end") == start + AGE_WIDTH
+    is_group = start in AGE_STARTS + OLDER_STARTS and labels.get("age_end") == age_end(start)
     return age_label(start) if is_group else None
 
 
@@ -93,7 +121,10 @@ def age_labels(age_starts: Iterable[float]) -> str:
             runs[-1][1] = start + AGE_WIDTH
         else:
             runs.append([start, start + AGE_WIDTH])
-    return ", ".join(f"{start:.0f}-{end - 1:.0f}" for start, end in runs)
+    return ", ".join(
+        f"{start:.0f}+" if end > OLDER_STARTS[-1] else f"{start:.0f}-{end - 1:.0f}"
+        for start, end in runs
+    )
 
 
 def parse_ages(text: str) -> tuple[float, ...]:
@@ -111,13 +142,13 @@ def parse_ages(text: str) -> tuple[float, ...]:
 
 def describe(series: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
     """Series in few words, one entry per measure: ``deaths of c367, c368``."""
-    every = sorted(set(series), key=lambda one: (one.entity or (), one.measure or 0))
+    every = sorted(set(series), key=lambda one: (one.entity or (), one.measure or 0, one.older))
     entries = [
         str(one) + endings.get(one.entity, "") for one in every if one.measure not in _MEASURE_WORDS
     ]
     for measure, name in _MEASURE_WORDS.items():
         codes = [
-            one.entity.code + endings.get(one.entity, "")
+            one.entity.code + " past 54" * one.older + endings.get(one.entity, "")
             for one in every
             if one.measure == measure and one.entity
         ]

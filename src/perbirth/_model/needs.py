@@ -13,10 +13,11 @@ from perbirth._model.causes import (
     OTHER_DIRECT_PARTS,
     OTHER_DIRECT_WHOLE,
     RESIDUAL,
-    Cause,
 )
+from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
+from perbirth._model.lifetime import INFERTILITY
 from perbirth._model.structure import STRUCTURE_KEYS
 
 Has = Callable[[Series], bool]
@@ -73,8 +74,8 @@ def summands(causes: Sequence[Cause], has: Has) -> dict[Key, tuple[Series, ...]]
 
 def needed(causes: Sequence[Cause], has: Has) -> list[Series]:
     """The series that a build uses, given which of the optional ones are there."""
-    parts = (series for group in summands(causes, has).values() for series in group)
-    return list(dict.fromkeys([gbd.POPULATION, *parts]))
+    parts = [series for group in summands(causes, has).values() for series in group]
+    return list(dict.fromkeys([gbd.POPULATION, *(series.women for series in parts), *parts]))
 
 
 def usable(causes: Sequence[Cause]) -> list[Series]:
@@ -90,15 +91,15 @@ def followed(series: Sequence[Series]) -> list[Series]:
     return [one for one in cases if one not in series]
 
 
-def gaps(has: Has, whole: Has) -> dict[str, list[Series]]:
+def gaps(has: Has, whole: Has, switched_on: Sequence[str]) -> dict[str, list[Series]]:
     """What each cause lacks. The residual takes in the other causes that cannot be built."""
 
     def lacking(causes: Sequence[Cause]) -> list[Series]:
         return [series for series in needed(causes, has) if not whole(series)]
 
-    found = {cause.name: lacking([cause]) for cause in select(CAUSES)}
+    found = {cause.name: lacking([cause]) for cause in select(CAUSES, switched_on)}
     common = set(lacking([]))
-    fit = select(name for name, lack in found.items() if common.issuperset(lack))
+    fit = select((name for name, lack in found.items() if common.issuperset(lack)), switched_on)
     found[RESIDUAL.name] = lacking([*fit, RESIDUAL])
     return found
 
@@ -126,3 +127,4 @@ def _optional() -> Iterator[Series]:
 
 # The age groups at which a series without rows counts as zero. GBD ends c1118 and c1119 at 49.
 UNMODELLED_AGES: dict[Series, tuple[int, ...]] = dict.fromkeys(_optional(), (gbd.AGES - 1,))
+UNMODELLED_AGES[INFERTILITY] = (0, gbd.AGES - 1)  # it has it from 15 to 49

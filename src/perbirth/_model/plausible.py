@@ -25,7 +25,7 @@ class Range(NamedTuple):
 
     def outside(self, value: float, slack: float = 0.0) -> bool:
         """Zero is another finding's business."""
-        return value > 0 and (value + slack < self.low or value - slack > self.high)
+        return 0 < value < math.inf and (value + slack < self.low or value - slack > self.high)
 
     def verdict(self, value: float) -> str:
         """What is wrong with a value outside, and the factor that would fit."""
@@ -47,6 +47,7 @@ class Range(NamedTuple):
 
 
 WOMEN = Range("women aged 10 to 54", 100, 6e9, 3e6)
+OLDER_WOMEN = Range("women past 54 for each aged 10 to 54", 0.005, 3, 0.3)
 CHILDREN = Range("children per woman", 0.5, 10, 2.5)
 STILLBIRTHS = Range("stillbirths per live birth", 0.0003, 0.2, 0.012)
 SEVERE_FRACTION = Range("of the hemorrhage cases severe", 0.01, 0.6, 0.15)
@@ -74,6 +75,7 @@ _BY_CAUSE = {
     (gbd.YLDS, "c374"): _SMALL_YLDS,
     (gbd.YLDS, "s180"): _SMALL_YLDS,
     (gbd.YLDS, "s181"): _SMALL_YLDS,
+    (gbd.YLDS, "s675"): _ANY_YLDS,
     (gbd.YLDS, "c1118"): _ANY_YLDS,
     (gbd.YLDS, "c1119"): _ANY_YLDS,
 }
@@ -82,7 +84,8 @@ _BY_CAUSE = {
 def range_of(series: Series) -> Range:
     """For the deaths, cases or YLDs of one GBD cause or sequela."""
     assert series.measure and series.entity
-    return _BY_CAUSE.get((series.measure, series.entity.code), _USUAL[series.measure])
+    limits = _BY_CAUSE.get((series.measure, series.entity.code), _USUAL[series.measure])
+    return limits._replace(low=0) if series.older else limits  # fistula can be all but gone
 
 
 def range_of_sum(parts: Sequence[Series]) -> Range:

@@ -10,6 +10,9 @@ DIMENSIONS = "population.demographic_dimensions"
 AGE_BINS = "population.age_bins"
 LIFE_EXPECTANCY = "population.theoretical_minimum_risk_life_expectancy"
 
+# Not a key, but what formulas look up beside the keys.
+YEARS_LEFT = "life expectancy at the midpoint of each age group"
+
 # Meaning and unit.
 STRUCTURE_KEYS = {
     KEYSPACE: ("the list of keys", ""),

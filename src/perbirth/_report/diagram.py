@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from perbirth._model.causes import Cause, Severity
+from perbirth._model.declaration import Cause, Severity
 from perbirth._model.formulas import ONE, ZERO, Key
 
 WIDTH = 340

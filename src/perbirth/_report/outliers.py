@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import Cause
+from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._report.diagram import percent
 from perbirth._report.summary import Summary

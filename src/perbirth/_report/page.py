@@ -9,7 +9,8 @@ import jinja2
 import numpy as np
 
 from perbirth._model import needs
-from perbirth._model.causes import CAUSES, RESIDUAL, Cause
+from perbirth._model.causes import CAUSES, RESIDUAL
+from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Constant, Key
 from perbirth._report import diagram, outliers, plots
 from perbirth._report.plots import COLORS, Curve
@@ -55,11 +56,13 @@ def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str
             for color, one in _colored(summaries)
             if key.name in one.curves
         ]
+        if not curves:
+            continue
         description = f"{cause.title}: {title}, by age"
         panels.append(
             {
                 "title": title,
-                "formula": key.formula,
+                "formula": key.formula.partition(";")[0],
                 "clipped": any(curve.clipped for curve in curves),
                 "svg": plots.by_age(key.name, description, curves, key.unit.at_most_one, many),
             }

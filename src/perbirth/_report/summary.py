@@ -9,7 +9,8 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.hosting import as_built
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, structure
-from perbirth._model.causes import ASFR, Cause
+from perbirth._model.causes import ASFR
+from perbirth._model.declaration import Cause
 from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
 from perbirth._validation.graph import Graph, expectation
@@ -44,6 +45,7 @@ def plotted_keys(cause: Cause) -> list[Key]:
         *(s.share for s in severities),
         *(s.cfr for s in severities),
         *(s.ylds_per_case for s in severities),
+        *((cause.lifetime.acute, cause.lifetime.lifetime) if cause.lifetime else ()),
     ]
     return [term for term in dict.fromkeys(terms) if isinstance(term, Key)]
 
@@ -70,9 +72,10 @@ def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
         return summary
     artifact, _ = as_built(artifact)
     causes = whole_causes(artifact)
-    arrays = {name: array[-1:] for name, array in as_arrays(artifact).items()}
+    arrays = {name: array[-1:] for name, array in as_arrays(artifact).items() if array.ndim > 2}
     for key in (key for cause in causes for key in plotted_keys(cause)):
-        summary.curves[key.name] = interval(arrays[key.name][0])
+        if key.name in arrays:
+            summary.curves[key.name] = interval(arrays[key.name][0])
     for finding in artifact.findings:
         changed = finding.kind in CHANGED_KINDS and finding.year == summary.year
         if changed and finding.key and finding.age_start in gbd.AGE_STARTS:

@@ -124,6 +124,7 @@ class Settings(_Model):
     age_correlation: Share = 0.5
     asfr: Literal["sampled", "mean"] = "sampled"
     hemorrhage_300ml: bool = False
+    lifetime_ylds: bool = False
     stillbirth_ratio_file: Path | None = None
     postpartum_fraction_file: Path | None = None
     aliases: dict[str, str] = {}

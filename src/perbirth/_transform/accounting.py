@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from perbirth._arrays import Floats, Mask
-from perbirth._model import gbd
-from perbirth._model.causes import BIRTH_RATE, C741, Cause, Exposed
+from perbirth._model import gbd, structure
+from perbirth._model.causes import BIRTH_RATE, C741
+from perbirth._model.declaration import Cause, Exposed, Lifetime
 from perbirth._model.estimates import Inputs, Note
 from perbirth._model.findings import Finding
 from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
@@ -55,21 +56,43 @@ def _summed_cfr(causes: Sequence[Cause], arrays: Arrays) -> Floats:
 
 
 class BrokenCells:
-    def __init__(
-        self, causes: Sequence[Cause], arrays: Arrays, women: Floats, years: Sequence[int]
-    ) -> None:
-        self._causes, self._arrays, self._women, self._years = causes, arrays, women, years
+    def __init__(self, causes: Sequence[Cause], arrays: Arrays, years: Sequence[int]) -> None:
+        self._causes, self._arrays, self._women, self._years = (
+            causes,
+            arrays,
+            arrays[structure.STRUCTURE],
+            years,
+        )
 
     def findings(self, raws: Mapping[Key, Floats]) -> Iterator[Finding]:
         """``raws`` has the derived keys before any repair."""
         for key, raw in raws.items():
             if raw.max() > 1:
                 yield from self._of_key(key, raw)
+        for cause in self._causes:
+            if cause.lifetime and cause.lifetime.lifetime in raws:
+                yield from self._of_lifetime(cause.lifetime)
         total = _summed_cfr(self._causes, self._arrays)
         message = "the cfrs that one mother can have at once sum above 1, so some deaths are lost"
         yield from _cells(
             "cfr_sum_above_one", "warning", None, total > 1, total, self._years, message
         )
+
+    def _of_lifetime(self, parts: Lifetime) -> Iterator[Finding]:
+        counts = np.isinf(evaluate(parts.k, self._arrays)).sum(axis=(1, 2))
+        message = "long-term YLDs with no cases at any age that could have them, left out"
+        for year, draws in zip(self._years, counts.tolist(), strict=True):
+            if draws:
+                yield Finding(
+                    "zero_denominator",
+                    "warning",
+                    parts.lifetime.name,
+                    year,
+                    None,
+                    draws,
+                    None,
+                    message,
+                )
 
     def _of_key(self, key: Key, raw: Floats) -> Iterator[Finding]:
         years = self._years
@@ -88,7 +111,7 @@ class BrokenCells:
                 "zero_denominator", "warning", key.name, no_cases, None, years, message
             )
             message = "over 1 YLD per case, from long-term sequelae of earlier births"
-            long_term = (raw > 1) & ~no_cases
+            long_term = (raw > 1) & ~no_cases & (key.setting != "lifetime_ylds")
             yield from _cells("long_term_ylds", "info", key.name, long_term, raw, years, message)
 
     def _number(self, rate: Floats) -> float:
@@ -114,7 +137,7 @@ class BrokenCells:
 
 
 def _all_zero(key: str, series: Series, values: Floats, inputs: Inputs) -> Iterator[Finding]:
-    if values[:, 0].all():
+    if series.older or values[:, 0].all():  # no YLDs past 54 is how GBD says "no fistula"
         return
     for year, count in zip(inputs.years, (~values.any(axis=1)).sum(axis=1).tolist(), strict=True):
         if count:
@@ -136,12 +159,14 @@ def _of_note(note: Note, key: str | None) -> Finding:
 def of_series(
     feeds: Mapping[str, Sequence[Series]], rates: Rates, inputs: Inputs
 ) -> Iterator[Finding]:
+    fed: set[Series] = set()
     for name, group in feeds.items():
+        group = [series for series in group if series not in fed]
+        fed.update(group)
         for series in group:
             yield from _all_zero(name, series, rates[series], inputs)
         yield from (_of_note(note, name) for note in rates.notes if note.series in group)
     # An aside on a series that feeds no key is of no interest, but a warning always is.
-    fed = {series for group in feeds.values() for series in group}
     for note in rates.notes:
         if note.series not in fed and (note.series is None or note.level == "warning"):
             yield _of_note(note, None)

@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from perbirth._arrays import Floats
+from perbirth._model import gbd, structure
 from perbirth._model.formulas import (
+    Applied,
     Constant,
+    Function,
     Key,
+    Named,
     Normal,
     Operation,
     Published,
@@ -20,7 +25,43 @@ from perbirth._model.reference import Pairs
 from perbirth._transform.sampling import Sampler
 
 Arrays = Mapping[str, Floats]
+_MIDPOINTS = np.array(gbd.AGE_STARTS)[:, None] + AGE_WIDTH / 2
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply}
+
+
+def _applied(function: Function, arguments: list[Floats], arrays: Arrays) -> Floats:
+    first, last = arguments[0], arguments[-1]
+    result: Floats
+    match function:
+        case Function.LEAST:
+            result = np.minimum(first, last)
+        case Function.TOTAL:
+            result = (arrays[structure.STRUCTURE] * first).sum(axis=1, keepdims=True)
+        case Function.SUM:
+            result = first.sum(axis=1, keepdims=True)
+        case Function.WHERE_ANY_AGE:
+            result = np.where(first.any(axis=1, keepdims=True), last, 0.0)
+        case Function.WHERE:
+            result = np.where(first > 0, last, 0.0)
+        case Function.FINITE:
+            result = np.where(np.isinf(first), 0.0, first)
+        case Function.YEARS_UNTIL:
+            result = np.maximum(0, first - _MIDPOINTS)
+        case Function.EXIT_RATE:
+            early, late = (first[:, [gbd.OLDER_STARTS.index(age)]] for age in (55, 75))
+            # SciPy's logarithm, unlike NumPy's, gives the same last bit on every processor.
+            rate = special.xlogy(1, early / late) / (75 - 55)
+            result = np.where((late > 0) & (early > late), rate, 0.0)
+        case Function.YEARS_LASTING:
+            years_left = arrays[structure.YEARS_LEFT]
+            result = np.where(first > 0, -special.expm1(-first * years_left) / first, years_left)
+    return result
+
+
+def at_midpoints(life_table: Pairs) -> Floats:
+    """(age, 1) years left."""
+    years_left: Floats = np.interp(_MIDPOINTS, *np.array(life_table).T)
+    return years_left
 
 
 def evaluate(term: Term, arrays: Arrays) -> Floats:
@@ -29,6 +70,13 @@ def evaluate(term: Term, arrays: Arrays) -> Floats:
         return arrays[term.name]
     if isinstance(term, Constant):
         return np.array(float(term.value))
+    if isinstance(term, Named):
+        return evaluate(term.term, arrays)
+    if isinstance(term, Applied):
+        with np.errstate(all="ignore"):
+            return _applied(
+                term.function, [evaluate(one, arrays) for one in term.arguments], arrays
+            )
     if isinstance(term, WeightedMean):
         by_type = np.moveaxis(arrays[term.key.name], 2, 0)
         weighted = [share * part for share, part in zip(term.shares.values(), by_type, strict=True)]
@@ -68,7 +116,7 @@ def repaired(key: Key, raw: Floats) -> Floats:
 
 def life_expectancy(table: Pairs) -> tuple[Floats, Floats]:
     """The edges of the artifact's life table, and the years left at the start of each row."""
-    edges = np.append(np.arange(951) / 10, 125.0)
+    edges = np.append(np.arange(951) / 10, gbd.LAST_AGE)
     ages, years_left = np.array(table).T
     return edges, np.interp(edges[:-1], ages, years_left)
 

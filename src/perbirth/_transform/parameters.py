@@ -7,16 +7,17 @@ from functools import reduce
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model import gbd, needs
-from perbirth._model.causes import SBR, Cause
+from perbirth._model import gbd, needs, structure
+from perbirth._model.causes import SBR
+from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs
 from perbirth._model.findings import Finding
-from perbirth._model.formulas import Extracted, Key, Unclaimed
+from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
 from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
 from perbirth._transform.accounting import BrokenCells, of_series
-from perbirth._transform.evaluate import repaired, unclipped
+from perbirth._transform.evaluate import Arrays, at_midpoints, repaired, unclipped
 from perbirth._transform.rates import Rates
 from perbirth._transform.sampling import Sampler
 
@@ -24,7 +25,6 @@ from perbirth._transform.sampling import Sampler
 @dataclass(frozen=True)
 class Parameters:
     arrays: dict[str, Floats]  # by key: (year, age, draw), with any case types before the draws
-    population: Floats  # (year, age, 1)
     findings: list[Finding]
     feeds: dict[str, tuple[Series, ...]]  # by key, the series that add up to it
 
@@ -42,24 +42,34 @@ def derive_parameters(
     sampler: Sampler,
     assumed: dict[Series, float],
     crosswalk: Pairs,
+    life_table: Pairs,
 ) -> Parameters:
-    years = inputs.years
     rates = Rates(inputs, sampler, assumed)
     summands = needs.summands(causes, inputs.estimates.__contains__)
-    arrays: dict[str, Floats] = {}
+    arrays = {STRUCTURE: rates[gbd.POPULATION], structure.YEARS_LEFT: at_midpoints(life_table)}
     raws: dict[Key, Floats] = {}
+    feeds = {key.name: group for key, group in summands.items()} | {STRUCTURE: (gbd.POPULATION,)}
     for key in needs.keys_of(causes):
         if key in summands:
             arrays[key.name] = reduce(np.add, [rates[series] for series in summands[key]])
-        elif not isinstance(key.rule, Extracted | Unclaimed):
-            shape = shape_of(key, len(years), len(inputs.draws))
+            if isinstance(key.rule, Extracted) and key.rule.as_number:
+                women = summands[key][0].women
+                arrays[key.name] = arrays[key.name] * rates[women]
+                feeds[key.name] += (women,)
+        elif _can_be_derived(key, arrays):
+            shape = shape_of(key, len(inputs.years), len(inputs.draws))
             raws[key] = np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), shape)
             arrays[key.name] = repaired(key, raws[key])
 
-    population = rates[gbd.POPULATION]
-    feeds = {key.name: group for key, group in summands.items()} | {STRUCTURE: (gbd.POPULATION,)}
     findings = [
-        *BrokenCells(causes, arrays, population, years).findings(raws),
+        *BrokenCells(causes, arrays, inputs.years).findings(raws),
         *of_series(feeds, rates, inputs),
     ]
-    return Parameters(arrays, population, findings, feeds)
+    del arrays[structure.YEARS_LEFT]
+    return Parameters(arrays, findings, feeds)
+
+
+def _can_be_derived(key: Key, arrays: Arrays) -> bool:
+    if isinstance(key.rule, Term):
+        return all(one.name in arrays for one in key.rule.uses)
+    return not isinstance(key.rule, Extracted | Unclaimed)

@@ -57,16 +57,16 @@ class Rates:
             return self._from_assumption(series, year)
         if not estimate.is_summary:
             return estimate.values
-        if series in (gbd.POPULATION, gbd.SBR):
+        if series in (series.women, gbd.SBR):
             return estimate.values[:, :1]
         scores = self._scores(series)
         cases = Series(INCIDENCE, series.entity)
         of_cases = self._estimate(cases, year)
-        if series.measure == YLDS and of_cases and of_cases.is_summary:
+        if series.measure == YLDS and not series.older and of_cases and of_cases.is_summary:
             correlation = sampling.yld_correlation(of_cases.values, estimate.values)
             scores = sampling.blend(self._scores(cases), scores, correlation)
         if (too_wide := sampling.sigmas(estimate.values)[:, 0] >= sampling.Z95).any():
-            ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[too_wide])
+            ages = series.ages(too_wide)
             message = (
                 f"a lognormal stands in poorly for the very wide interval of {series} at {ages}"
             )
@@ -80,7 +80,8 @@ class Rates:
         if series not in self._drawn:
             location = self._inputs.location
             place = f"name {fold(location.name)}" if location.id is None else f"id {location.id}"
-            self._drawn[series] = self._sampler.scores(series.short, place)
+            scores = self._sampler.older_scores if series.older else self._sampler.scores
+            self._drawn[series] = scores(series._replace(older=False).short, place)
         return self._drawn[series]
 
     def _from_assumption(self, series: Series, year: int) -> Floats:

@@ -44,6 +44,12 @@ class Sampler:
         normal: Floats = special.ndtri(self.uniforms(quantity, place, AGES + 1))
         return blend(normal[0], normal[1:], np.array(self.age_correlation**0.5))
 
+    def older_scores(self, quantity: str, place: str) -> Floats:
+        """For the groups past 54: as correlated with each other as with those of ``scores``."""
+        shared = special.ndtri(self.uniforms(quantity, place, AGES + 1)[0])
+        own = special.ndtri(self.uniforms(f"{quantity} past 54", place, AGES))
+        return blend(shared, own, np.array(self.age_correlation**0.5))
+
     def truncated_normal(self, quantity: str, figure: Normal) -> Floats:
         sd = (figure.upper - figure.lower) / (2 * Z95)
         if sd == 0:

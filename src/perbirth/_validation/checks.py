@@ -11,6 +11,7 @@ from perbirth._artifact.hosting import as_built
 from perbirth._model import gbd, structure
 from perbirth._text import listing
 from perbirth._transform.evaluate import within_age_group
+from perbirth._validation.all_ages import check_lifetime
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
 from perbirth._validation.ranges import check_ranges
@@ -119,6 +120,7 @@ def run_validation(
         message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
         problems.append(Problem("warning", "structure", message, changed[0]))
 
+    problems += check_lifetime(artifact, arrays)
     problems += check_ranges(artifact, arrays)
     whole = [cause.name for cause in whole_causes(artifact)]
     if partial := [name for name in artifact.causes if name not in whole]:

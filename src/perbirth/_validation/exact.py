@@ -7,7 +7,8 @@ import numpy as np
 from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
 from perbirth._model import gbd, structure
-from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL, Cause
+from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL
+from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE, Cause, Exposed
+from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
+from perbirth._model.declaration import Cause, Exposed
 from perbirth._transform.evaluate import Arrays, evaluate
 
 # By cause and measure. Besides the measures of the table there are "exposed", and the cases of

@@ -21,7 +21,11 @@ def _ranges(artifact: Contents) -> dict[str, Range]:
     """By key. A stored sum can only be held to the sum of its parts' ranges."""
     causes = artifact.selection
     summands = needs.summands(causes, lambda series: True)
-    return {key.name: range_of_sum(parts) for key, parts in summands.items() if parts[0].is_burden}
+    return {
+        key.name: range_of_sum(parts)
+        for key, parts in summands.items()
+        if parts[0].is_burden and not parts[0].older
+    }
 
 
 def _quantities(artifact: Contents, arrays: Arrays) -> Iterator[tuple[str | None, Range, Floats]]:

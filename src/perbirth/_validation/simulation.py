@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from perbirth._arrays import Floats, Mask
-from perbirth._model.causes import Exposed
+from perbirth._model.declaration import Exposed
 from perbirth._validation.graph import Decision, Graph
 
 _BATCH = 1 << 16

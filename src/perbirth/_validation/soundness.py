@@ -10,9 +10,11 @@ from perbirth._artifact.frames import Axes, Frame
 from perbirth._artifact.keys import axes_of, fixed_contents, population_axes
 from perbirth._artifact.provenance import as_table
 from perbirth._model import gbd, needs, structure
-from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE, Cause, Exposed
+from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
+from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import Key
 from perbirth._text import counted
+from perbirth._transform.evaluate import at_midpoints
 from perbirth._transform.parameters import shape_of
 from perbirth._validation.results import Problem
 
@@ -58,7 +60,8 @@ def as_arrays(artifact: Contents) -> dict[str, Floats]:
     years, draws = len(artifact.years), len(artifact.draws)
     shapes = {key.name: shape_of(key, years, draws) for key in stored_keys(artifact)}
     shapes[structure.STRUCTURE] = (years, gbd.AGES, 1)
-    return {
+    years_left = at_midpoints(as_table(artifact.provenance.settings.life_table))
+    return {structure.YEARS_LEFT: years_left} | {
         name: artifact.stored[name].values.reshape(shape[1], shape[0], *shape[2:]).swapaxes(0, 1)
         for name, shape in shapes.items()
     }

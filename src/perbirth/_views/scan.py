@@ -13,7 +13,7 @@ from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.labels import C294, KINDS, as_shown
-from perbirth._loaders.layouts.rows import KIND, YEAR
+from perbirth._loaders.layouts.rows import IS_OLDER, KIND, YEAR
 from perbirth._loaders.series.assembly import common_draws, judge, reader_for
 from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.missing import Coverage
@@ -24,7 +24,7 @@ from perbirth._model.gbd import Series
 from perbirth._settings.schema import Settings
 
 _SERIES = needs.usable(list(CAUSES.values()))
-_IS_OURS = np.array([kind.series.entity != C294 for kind in KINDS])
+_IS_OURS = np.array([kind.series.entity != C294 for kind in KINDS]) & ~IS_OLDER
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,20 @@ def _summary(inventory: Inventory) -> FileSummary:
     )
 
 
-def _refusals(given: Given, whole: list[str], year: int, draws: int | None) -> dict[str, str]:
+def _refusals(given: Given, whole: list[str], year: int, settings: Settings) -> dict[str, str]:
     """By cause, why a build of this year would stop. The residual takes in those that would."""
     reader, refused = reader_for(given, (year,)), {}
     for name in sorted(whole, key=lambda name: name == RESIDUAL.name):
         sound = [one for one in whole if one not in refused]
         try:
-            judge(reader, given, needs.select(sound if name == RESIDUAL.name else [name]), draws)
+            judge(
+                reader,
+                given,
+                needs.select(
+                    sound if name == RESIDUAL.name else [name], needs.switched_on(settings)
+                ),
+                settings.draws,
+            )
         except InputError as error:
             refused[name] = str(error)
     return refused
@@ -119,7 +126,7 @@ def _missing(coverage: Coverage) -> dict[str, list[str]]:
 
 
 def _readiness(
-    given: Given, draws: int | None, known: dict[bytes, dict[str, list[str]]]
+    given: Given, settings: Settings, known: dict[bytes, dict[str, list[str]]]
 ) -> Iterator[Readiness]:
     """``known`` keeps what is missing by which series are there, since most years are alike."""
     years = {
@@ -134,17 +141,17 @@ def _readiness(
     has = np.array([cells.has(series) for series in _SERIES])
     is_whole = np.array([cells.covered(series).all(axis=1) for series in _SERIES])
     is_absent = np.array([~cells.covered(series).any(axis=1) for series in _SERIES])
-    suspect = _suspect_years(reader, given, draws)
+    suspect = _suspect_years(reader, given, settings.draws)
     for index, year in enumerate(cells.years):
         pattern = has[:, index].tobytes() + is_whole[:, index].tobytes()
         if not (is_whole | is_absent)[:, index].all():  # its words then name ages and files
-            missing = _missing(Coverage(cells, year))
+            missing = _missing(Coverage(cells, needs.switched_on(settings), year))
         elif pattern in known:
             missing = known[pattern]
         else:
-            missing = known[pattern] = _missing(Coverage(cells, year))
+            missing = known[pattern] = _missing(Coverage(cells, needs.switched_on(settings), year))
         whole = [cause for cause in CAUSES if cause not in missing]
-        refused = _refusals(given, whole, year, draws) if year in suspect else {}
+        refused = _refusals(given, whole, year, settings) if year in suspect else {}
         yield Readiness(
             name, id, year, [one for one in whole if one not in refused], missing, refused
         )
@@ -160,5 +167,5 @@ def scan(settings: Settings) -> tuple[list[FileSummary], list[Readiness]]:
     return files, [
         one
         for place in directory.places
-        for one in _readiness(directory.given(place), settings.draws, known)
+        for one in _readiness(directory.given(place), settings, known)
     ]

@@ -76,7 +76,7 @@ def series_behind(artifact: AnyArtifact, name: str) -> list[InputSeries]:
     # A number becomes a rate only through the population.
     if any(one.form.endswith("number") for one in found) and name != structure.STRUCTURE:
         found += [one for one in artifact.provenance.series if one.key == structure.STRUCTURE]
-    return found
+    return list({(one.name, *one.years): one for one in found}.values())
 
 
 def interval(values: Floats) -> Floats:

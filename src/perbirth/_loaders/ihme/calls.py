@@ -10,7 +10,8 @@ import pandas as pd
 
 from perbirth._errors import InputError
 from perbirth._model import gbd, needs
-from perbirth._model.causes import C366, RESIDUAL, Cause
+from perbirth._model.causes import C366, RESIDUAL
+from perbirth._model.declaration import Cause
 from perbirth._model.gbd import Series
 from perbirth._text import spans
 
@@ -63,6 +64,8 @@ def calls(
 
 
 def age_ids(series: Series) -> tuple[int, ...]:
+    if series.older:
+        return gbd.OLDER_GROUP_IDS
     return (gbd.ALL_AGES_ID,) if series == gbd.SBR else gbd.AGE_GROUP_IDS
 
 

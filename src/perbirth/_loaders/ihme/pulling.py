@@ -17,7 +17,7 @@ from perbirth._atomic import clear_leftovers, make_folder, write_atomically
 from perbirth._errors import InputError, PerbirthError
 from perbirth._loaders.ihme.calls import Call, Held, calls, checked, versions_in
 from perbirth._loaders.ihme.databases import Databases
-from perbirth._model.causes import Cause
+from perbirth._model.declaration import Cause
 from perbirth._text import counted, listing
 
 _RECORD = b"perbirth.fetch"

@@ -14,6 +14,7 @@ from perbirth._text import fold, spans
 
 # A row's age is the number of its age group, from 0 to 8, or one of these.
 ALL_AGES = gbd.AGES
+OLDER = ALL_AGES + 1  # plus the number of a group from 55-59 on
 YEAR_OF_AGE = 100  # plus the age, for a single year
 
 _FIRST_SINGLE_ID, _LAST_SINGLE_ID = 49, 142  # GBD's ids for the ages 1 to 94
@@ -41,6 +42,7 @@ _TEN_TO_FOURTEEN = re.compile(
 )
 
 _SPAN = re.compile(r"(\d\d) ?(?:-|to) ?(\d\d)(?: ?(?:years?|yrs))?")
+_LAST_GROUP = re.compile(r"95 ?(years? ?)?(\+|plus|and (over|older))( ?years?)?")
 _ONE_YEAR = re.compile(r"(\d\d) ?(?:years?|yrs)(?: old)?")
 _ANY_NAME = re.compile(r"all ages|(<|under) ?\d.*|\d+ ?(-|to|\+|plus|year|month|day).*")
 
@@ -90,6 +92,8 @@ def bare_numbers(table: Table[Header], threads: int) -> Bare:
 def _of_id(id: int) -> int:
     if id in gbd.AGE_GROUP_IDS:
         return gbd.AGE_GROUP_IDS.index(id)
+    if id in gbd.OLDER_GROUP_IDS:
+        return OLDER + gbd.OLDER_GROUP_IDS.index(id)
     if _FIRST_SINGLE_ID <= id <= _LAST_SINGLE_ID:
         return _of_year(id - _FIRST_SINGLE_ID + 1)
     return ALL_AGES if id == gbd.ALL_AGES_ID else OTHER
@@ -107,9 +111,12 @@ def _of_name(name: str) -> int:
     if year := _ONE_YEAR.fullmatch(name):
         return _of_year(int(year[1]))
     span = _SPAN.fullmatch(name)
-    if span and int(span[1]) in gbd.AGE_STARTS and int(span[2]) == int(span[1]) + 4:
-        return gbd.AGE_STARTS.index(int(span[1]))
-    return OTHER
+    start = int(span[1]) if span and int(span[2]) == int(span[1]) + 4 else 0
+    if start in gbd.AGE_STARTS:
+        return gbd.AGE_STARTS.index(start)
+    if start in gbd.OLDER_STARTS[:-1]:
+        return OLDER + gbd.OLDER_STARTS.index(start)
+    return OLDER + gbd.AGES - 1 if _LAST_GROUP.fullmatch(name) else OTHER
 
 
 def to_age(header: Header, text: str, bare: Callable[[], Bare]) -> int:
@@ -128,4 +135,6 @@ def age_in_words(header: Header, text: str, bare: Callable[[], Bare]) -> str:
         return text
     if not (header.holds_ids("age") or bare() is Bare.IDS):
         return "other single years"
+    if number in gbd.OLDER_GROUP_IDS:
+        return "55 and over"
     return _AGGREGATES.get(number, f"id {number}")

@@ -54,12 +54,13 @@ def _accepted() -> dict[Series, _Accepted]:
     female, both = (gbd.FEMALE,), (gbd.BOTH_SEXES,)
     burden = [series for series in needs.SERIES if series.is_burden]
     burden += [Series(m, e) for e in (OTHER_DIRECT_BY_NAME, C294) for m in (gbd.DEATHS, gbd.YLDS)]
+    burden += [Series(measure, C294, older=True) for measure in (gbd.DEATHS, gbd.YLDS)]
     ratios = [
         Series(gbd.RATIO, s.entity) for s in burden if s.measure == gbd.DEATHS and s.entity != C294
     ]
     in_ghdx, in_results = gbd.FERTILITY
     return {
-        gbd.POPULATION: _Accepted(female, (gbd.NUMBER,)),
+        **dict.fromkeys((gbd.POPULATION, gbd.OLDER_POPULATION), _Accepted(female, (gbd.NUMBER,))),
         # Its sex is the child's, and its rate the crude birth rate.
         gbd.LIVE_BIRTHS: _Accepted(both, (gbd.NUMBER,)),
         # Their sex is the mother's in some files, and the child's in others.
@@ -80,6 +81,11 @@ KINDS = [
     for per in ((UNSTATED, 1, 1000, gbd.PER_100K) if metric == gbd.RATE else (UNSTATED,))
 ]
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
+# By kind, its twin for the ages past 54.
+OLDER_KINDS = [
+    _KIND_NUMBERS.get(kind._replace(series=kind.series._replace(older=True)), OTHER)
+    for kind in KINDS
+]
 _ENTITIES = {(one.entity.kind, one.entity.id) for one in ACCEPTED if one.entity}
 
 
@@ -156,7 +162,7 @@ def _own_ids(series: Series) -> dict[str, int]:
     return ids | ({series.entity.kind: series.entity.id} if series.entity else {})
 
 
-_SERIES_IDS = {series: _own_ids(series) for series in ACCEPTED}
+_SERIES_IDS = {series: _own_ids(series) for series in ACCEPTED if not series.older}
 
 
 def _series(header: Header, ids: Mapping[str, int]) -> Series | None:

@@ -10,11 +10,19 @@ from perbirth._arrays import Floats, Ints, Mask, grouped
 from perbirth._errors import InputError
 from perbirth._loaders.forms.numbers import whole_number
 from perbirth._loaders.forms.table import Chunk, Flaws, Labels, Table, combinations
-from perbirth._loaders.layouts.ages import ALL_AGES, YEAR_OF_AGE, age_in_words, bare_numbers, to_age
+from perbirth._loaders.layouts.ages import (
+    ALL_AGES,
+    OLDER,
+    YEAR_OF_AGE,
+    age_in_words,
+    bare_numbers,
+    to_age,
+)
 from perbirth._loaders.layouts.headers import Header
 from perbirth._loaders.layouts.labels import (
     KINDS,
     MEANING_ROLES,
+    OLDER_KINDS,
     OTHER,
     UNREADABLE,
     Fault,
@@ -29,6 +37,8 @@ from perbirth._model.gbd import Series
 
 KIND, PLACE, YEAR, AGE, RELEASE, ROW = range(6)
 IS_SBR = np.array([kind.series == gbd.SBR for kind in KINDS])
+IS_OLDER = np.array([kind.series.older for kind in KINDS])
+_OLDER_KINDS = np.array([*OLDER_KINDS, OTHER])
 # Single years of age can be added up where the rows are counts.
 _IS_COUNT = np.array([not kind.is_rate for kind in KINDS])
 
@@ -114,10 +124,15 @@ class Classifier:
         count = len(chunk.values)
         meanings, which = self._meanings(chunk)
         ids = np.empty((count, 6), np.int64)
-        ids[:, KIND] = kind = np.array([one.kind for one in meanings], np.int64)[which]
+        kind = np.array([one.kind for one in meanings], np.int64)[which]
         ids[:, PLACE] = place = self._gazetteer.places(chunk, self._origin.source)
         ids[:, YEAR] = year = chunk.labels["year"].map(to_year)
-        ids[:, AGE] = age = self._ages(chunk)
+        age = self._ages(chunk)
+        # The ages past 54 make a series of their own, for the few that have one.
+        older = np.flatnonzero((age >= OLDER) & (age < YEAR_OF_AGE))
+        older = older[_OLDER_KINDS[kind[older]] != OTHER]
+        kind[older], age[older] = _OLDER_KINDS[kind[older]], age[older] - OLDER
+        ids[:, KIND], ids[:, AGE] = kind, age
         release = chunk.labels.get("release")
         ids[:, RELEASE] = release.map(lambda text: whole_number(text) or 0) if release else 0
         ids[:, ROW] = chunk.first_row + np.arange(count)

@@ -63,10 +63,6 @@ def _in_words(gaps: Floats) -> str:
     return ("up to " if sizes.max() > 1.01 * sizes.min() and gap > -0.9 else "") + size
 
 
-def _at_ages(gaps: Floats) -> str:
-    return f"at ages {gbd.age_labels(np.array(gbd.AGE_STARTS)[gaps.any(axis=0)])}"
-
-
 class Agreement:
     def __init__(self, reader: Reader, needed: Sequence[Series], has_all_causes: bool) -> None:
         self._reader, self._cells, self._needed = reader, reader.cells, needed
@@ -134,11 +130,13 @@ class Agreement:
         for pair in self._cells.rate_pairs:
             same_draws = len({block.origin.draws for form in pair for block in form.blocks}) == 1
             if pair.rate.series in self._needed and same_draws:
-                by_file[pair.number.blocks[0].origin.source.name].append(pair)
-        for pairs in by_file.values():
+                by_file[pair.rate.series.women, pair.number.blocks[0].origin.source.name].append(
+                    pair
+                )
+        for (women, _), pairs in by_file.items():
             self._report(
-                gbd.POPULATION,
-                [gbd.POPULATION],
+                women,
+                [women],
                 partial(_worst_of_pairs, pairs),
                 partial(self._off_pairs, pairs),
             )
@@ -151,9 +149,10 @@ class Agreement:
         years = at_any_age(gaps)
         files = sorted({*pair.number.files(years), *pair.rate.files(years)})
         return (
-            f"the population from {listing(self._reader[gbd.POPULATION].files_in(year), 3)} is "
+            "the population from "
+            f"{listing(self._reader[pair.rate.series.women].files_in(year), 3)} is "
             f"{_in_words(gaps)} what the number and the rate of the {pair.rate.series} in "
-            f"{listing(files, 3)} imply, {_at_ages(gaps)}"
+            f"{listing(files, 3)} imply, at ages {pair.rate.series.ages(gaps.any(axis=0))}"
             + (f"; {others} more of its series disagree with it" if others else "")
         )
 
@@ -207,7 +206,8 @@ class Agreement:
             files = sorted({file for one in parts for file in self._reader[one].files_in(year)})
             return (
                 f"{what} in {listing(files, 3)} is {_in_words(gaps)} the {whole} in "
-                f"{listing(self._reader[whole].files_in(year), 3)}, {_at_ages(gaps)}"
+                f"{listing(self._reader[whole].files_in(year), 3)}, at ages "
+                f"{whole.ages(gaps.any(axis=0))}"
             )
 
         self._report(whole, [*parts, whole], gaps_of, describe)
@@ -236,7 +236,7 @@ def releases_of(reading: Reading) -> Iterator[tuple[int, Source]]:
 
 
 def _against_population(pair: Pair, reader: Reader) -> Floats:
-    population, rates = reader[gbd.POPULATION], pair.rate.means
+    population, rates = reader[pair.rate.series.women], pair.rate.means
     implied = Amount(
         rates * population.means,
         lambda: pair.rate.slack * (population.means + population.slack) + rates * population.slack,

@@ -12,15 +12,18 @@ from perbirth._loaders.layouts.stillbirths import carried_forward
 from perbirth._loaders.series.agreement import Agreement, releases_of
 from perbirth._loaders.series.cells import STANDS_FOR_ASFR, Cells
 from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.long_term import note_long_term
 from perbirth._loaders.series.missing import Coverage, Lacking, explain
 from perbirth._loaders.series.origins import note_origins
 from perbirth._loaders.series.plausibility import Plausibility
 from perbirth._loaders.series.readings import Reader, Reading
 from perbirth._loaders.series.settling import settle_units
 from perbirth._model import needs
-from perbirth._model.causes import RESIDUAL, Cause
+from perbirth._model.causes import RESIDUAL
+from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Estimate, Inputs, Lineage
 from perbirth._model.gbd import Series
+from perbirth._model.lifetime import YLDS_PAST_54
 from perbirth._settings.schema import DEFAULT_DRAWS, MOST_DRAWS
 from perbirth._text import spans
 
@@ -78,7 +81,9 @@ def judge(
     if given.refusal:
         raise InputError(given.refusal)
     cells = reader.cells
-    coverage = Coverage(cells)
+    coverage = Coverage(
+        cells, [key.setting for cause in causes for key in cause.keys if key.setting]
+    )
     needed = needs.needed(causes, coverage.has)
     problems = doubted(given.doubts, causes, cells.years)
     if lacking := [series for series in needed if not coverage.whole(series)]:
@@ -130,6 +135,7 @@ def assemble(
     needed, draws = judge(reader, given, causes, asked_draws)
     readings = [reader[series] for series in needed]
     note_origins(reader, given, needed)
+    note_long_term(reader, given.location, causes, needed)
     Agreement(reader, needed, RESIDUAL in causes).check()
     plausibility = Plausibility(reader, needed, RESIDUAL in causes)
     plausibility.check()
@@ -151,6 +157,8 @@ def assemble(
         for part in reading.parts
         for block in part.blocks
     ]
+    # Their share is recorded even where they feed no key.
+    later = [block for form, _ in cells.winners(YLDS_PAST_54) for block in form.blocks]
     lineages = {reading.series: _lineages(reading, cells) for reading in readings}
     notes = list(dict.fromkeys([*cells.notes, *given.notes]))
     return Assembled(
@@ -167,7 +175,7 @@ def assemble(
         {id for one in readings for id, source in releases_of(one) if source.priority == ORDINARY},
         {
             (one.origin.where, one.kind.series)
-            for one in blocks
+            for one in (*blocks, *later)
             if one.origin.source.priority != ORDINARY
         },
     )

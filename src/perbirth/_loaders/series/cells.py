@@ -24,6 +24,7 @@ from perbirth._model.causes import (
 )
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
+from perbirth._model.lifetime import YLDS_PAST_54
 
 
 class Rank(NamedTuple):
@@ -200,8 +201,18 @@ class Cells:
         """What a series can be worked out from where no file gives it."""
         if series == gbd.ASFR:
             return self.ratio_pairs
-        pairs = self.rate_pairs if series == gbd.POPULATION else []
-        return [pair for pair in pairs if not pair.rate.rank.has_draws]
+        pairs = self.rate_pairs if series.measure == gbd.PEOPLE else []
+        return [
+            one for one in pairs if one.rate.series.women == series and not one.rate.rank.has_draws
+        ]
+
+    @cached_property
+    def without_fistula(self) -> Mask:
+        """The years whose YLDs past 54 are all zero, and so need no population."""
+        found = (
+            years & (form.means == 0).all(axis=1) for form, years in self.winners(YLDS_PAST_54)
+        )
+        return reduce(np.logical_or, found, np.zeros(len(self.years), bool))
 
     def can_assume(self, series: Series) -> Mask:
         """Data wins over an assumption, and the severe fraction stands for both sequelae."""
@@ -220,6 +231,8 @@ class Cells:
                     covered |= number.present & rate.present
             for form, years in self.winners(series):
                 covered[years] = (form.present | zero_by_rule(form))[years]
+            if series == gbd.OLDER_POPULATION:
+                covered[self.without_fistula] = True
             self._covered[series] = covered
         return self._covered[series]
 

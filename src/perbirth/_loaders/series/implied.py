@@ -8,7 +8,6 @@ from perbirth._arrays import Floats, Mask, at_any_age, distinct
 from perbirth._loaders.series.blocks import Block
 from perbirth._loaders.series.cells import Pair
 from perbirth._loaders.series.judging import Refusal, positions
-from perbirth._model import gbd
 
 _PRECISE = 2e-4  # cells that rounding moves by less are all equally good
 _WORTH_TELLING, _TOO_COARSE = 0.01, 0.05
@@ -78,7 +77,7 @@ class Quotients:
         coarse = years[:, None] & (self.error > _TOO_COARSE)
         for (year,) in positions(at_any_age(coarse)):
             age = int(np.where(coarse[year], self.error[year], 0).argmax())
-            ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[coarse[year]])
+            ages = self.pairs[0].rate.series.ages(coarse[year])
             error = self.error[year, age]
             how = f"may be off by {error:.0%}" if error < np.inf else "hold a zero or no number"
             yield Refusal(

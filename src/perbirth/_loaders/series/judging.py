@@ -44,7 +44,9 @@ def agreed_values(form: Form, years: Mask, named: Sequence[int]) -> tuple[Floats
         cells = form.cells(year, age)
         chosen = _fullest(cells)
         values[year, age] = chosen.values
-        ages = "" if form.series == gbd.SBR else f", age {gbd.age_label(gbd.AGE_STARTS[age])}"
+        ages = (
+            "" if form.series == gbd.SBR else f", age {gbd.age_label(form.series.age_starts[age])}"
+        )
         what = f"{form.series}, {named[year]}{ages}"
         if problem := _conflict(chosen, cells, what) or _flaw(chosen, form.series):
             refusals.append(Refusal(year, problem))
@@ -109,7 +111,7 @@ def above_ceiling(form: Form, rates: Floats, years: Mask, over: str) -> Iterator
 
 
 def how_read(block: Block, over: str) -> str:
-    is_divided = not block.kind.is_rate and block.kind.series != gbd.POPULATION
+    is_divided = not block.kind.is_rate and block.kind.series.measure != gbd.PEOPLE
     return ", ".join(filter(None, (block.unit, block.why_this_unit, f"over {over}" * is_divided)))
 
 

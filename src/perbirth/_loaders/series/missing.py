@@ -21,6 +21,11 @@ _ALTERNATIVES = {
     gbd.ASFR.entity: " or live births, or deaths with their maternal mortality ratio",
     OTHER_DIRECT_CORE: f" or {OTHER_DIRECT_WHOLE.code}",
 }
+_FOR_LIFETIME = (
+    "--lifetime-ylds needs the YLDs of obstructed labor (c370) and the female population in the "
+    "age groups from 55-59 to 95+ (ids 16 to 20, 30, 31, 32 and 235). Add those ages to the "
+    "download, as Number and Rate, or pass --lifetime-ylds to fetch too."
+)
 
 
 class Lacking(InputError):
@@ -30,8 +35,8 @@ class Lacking(InputError):
 class Coverage:
     """Which series one location has, in all its years or in one."""
 
-    def __init__(self, cells: Cells, year: int | None = None) -> None:
-        self._cells = cells
+    def __init__(self, cells: Cells, switched_on: Sequence[str], year: int | None = None) -> None:
+        self._cells, self._switched_on = cells, switched_on
         self._years = np.array([year in (None, one) for one in cells.years])
 
     def has(self, series: Series) -> bool:
@@ -41,7 +46,7 @@ class Coverage:
         return bool(self._cells.covered(series)[self._years].all())
 
     def gaps(self) -> dict[str, list[Series]]:
-        return needs.gaps(self.has, self.whole)
+        return needs.gaps(self.has, self.whole, self._switched_on)
 
     def describe(self, series: Series) -> list[str]:
         """One entry for each way in which the series falls short, with its years."""
@@ -72,7 +77,7 @@ class Coverage:
     def _partly(self, series: Series, year: int, ages: Mask) -> str:
         if ages.all():
             return self._instead(series)
-        gap = f", ages {gbd.age_labels(np.array(gbd.AGE_STARTS)[ages])}"
+        gap = f", ages {series.ages(ages)}"
         for form, years in self._cells.winners(series):
             if years[year]:
                 holders = sorted(
@@ -106,6 +111,7 @@ def explain(lacking: Sequence[Series], coverage: Coverage, location: Location) -
     lines = ["The extracts lack:"]
     lines += [f"  - {entry}" for series in lacking for entry in coverage.describe(series)]
     lines.append("Add extracts that hold these; `perbirth scan` shows what each file gives.")
+    lines += [_FOR_LIFETIME] if any(series.older for series in lacking) else []
     lines += _assumption_lines([one for one in lacking if not coverage.has(one)], location)
     if buildable := [name for name, gap in coverage.gaps().items() if not gap]:
         lines.append("As they are, they can build: " + " ".join(f"--cause {n}" for n in buildable))

@@ -32,7 +32,7 @@ def _note_origin(part: Part, form: Form, cells: Cells) -> None:
     if draws := max(block.origin.averaged for block in part.blocks):
         cells.note(series, part.years, f"{series} is the mean of the {draws} draws in {files}")
     if (filled := zero_by_rule(form) & part.years[:, None]).any():
-        ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[filled.any(axis=0)])
+        ages = series.ages(filled.any(axis=0))
         cells.note(
             series,
             at_any_age(filled),

@@ -26,13 +26,13 @@ class Plausibility:
         self._births = self._total(reader[gbd.ASFR].means)
         self._subcauses = [s for s in needed if s.measure == gbd.DEATHS and s != _ALL_DEATHS]
 
-    def _total(self, rates: Floats) -> Floats:
-        total: Floats = (rates * self._women).sum(axis=1)
+    def _total(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
+        total: Floats = (rates * self._reader[women].means).sum(axis=1)
         return total
 
-    def _per_birth(self, rates: Floats) -> Floats:
+    def _per_birth(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
         with np.errstate(all="ignore"):
-            return np.where(self._births > 0, self._total(rates) / self._births, np.nan)
+            return np.where(self._births > 0, self._total(rates, women) / self._births, np.nan)
 
     def _means(self, series: Series) -> Floats:
         """With an assumption in the years that have no data."""
@@ -72,7 +72,7 @@ class Plausibility:
     def _judge_per_birth(self, series: Series, named: Mapping[Series, Mask]) -> Mask:
         limits = range_of(series)
         reading = self._reader[series]
-        values = limits.per * self._per_birth(self._means(series))
+        values = limits.per * self._per_birth(self._means(series), series.women)
         excused = np.zeros(len(values), bool)
         if series in self._cells.assumed:  # it is then only a multiple of another series
             excused = self._cells.can_assume(series) & named.get(assumed_base(series), excused)
@@ -81,11 +81,17 @@ class Plausibility:
             series,
             limits,
             values,
-            lambda: limits.per * self._per_birth(np.nan_to_num(reading.slack)),
+            lambda: limits.per * self._per_birth(np.nan_to_num(reading.slack), series.women),
         )
 
     def check(self) -> None:
         self._judge(gbd.POPULATION, plausible.WOMEN, self._women.sum(axis=1))
+        if gbd.OLDER_POPULATION in self._needed:
+            with np.errstate(all="ignore"):
+                older = self._reader[gbd.OLDER_POPULATION].means.sum(axis=1) / self._women.sum(
+                    axis=1
+                )
+            self._judge(gbd.OLDER_POPULATION, plausible.OLDER_WOMEN, older)
         self._judge(gbd.SBR, plausible.STILLBIRTHS, self._means(gbd.SBR)[:, 0])
         children = gbd.AGE_WIDTH * self._reader[gbd.ASFR].means.sum(axis=1)
         # With the births wrong, every figure per birth would be named for their fault.

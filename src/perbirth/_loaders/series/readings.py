@@ -109,6 +109,9 @@ class Reader:
                 open_years &= ~years
                 if (whole := years & (form.present | zero_by_rule(form)).all(axis=1)).any():
                     self._read(reading, form, whole)
+            if series == gbd.OLDER_POPULATION:
+                self._do_without(reading)
+                open_years &= ~self.cells.without_fistula
             if open_years.any() and self.cells.pairs_for(series):
                 self._imply(reading, open_years)
             elif series == gbd.POPULATION and self._up_to == OVERRIDE:
@@ -116,8 +119,8 @@ class Reader:
             self._readings[series] = reading
         return self._readings[series]
 
-    def _women(self, years: Mask) -> tuple[Reading, str]:
-        population = self[gbd.POPULATION]
+    def _women(self, series: Series, years: Mask) -> tuple[Reading, str]:
+        population = self[series.women]
         part = population.part_in(int(years.argmax()))
         verb = "in" if part and part.form else "implied by"
         return population, f"the population {verb} {listing(part.files if part else (), 3)}"
@@ -137,9 +140,9 @@ class Reader:
         )
         reading.parts.append(part)
         reading.refusals += refusals
-        if form.series == gbd.POPULATION:
+        if form.series.measure == gbd.PEOPLE:
             return
-        population, over = self._women(years)
+        population, over = self._women(form.series, years)
         part.unit = how_read(blocks[0], over)
         sound = years.copy()
         sound[[refusal.year for refusal in refusals]] = False
@@ -150,6 +153,16 @@ class Reader:
             if pair.rate is form and not form.rank.has_draws:
                 reading.refusals += tenfold_off(pair, population.means, sound)
         reading.refusals += above_ceiling(form, part.values, sound, over)
+
+    def _do_without(self, reading: Reading) -> None:
+        """Where there are no YLDs past 54, any population gives none."""
+        read = np.logical_or.reduce([part.years for part in reading.parts], initial=False)
+        if (years := self.cells.without_fistula & ~read).any():
+            zeros = np.zeros(reading.shape)
+            unit = "not needed, since there are no YLDs at those ages"
+            reading.parts.append(
+                Part(years, np.zeros((*reading.shape, 3)), zeros, lambda: zeros, [], unit)
+            )
 
     def _undo_smoothing(self, reading: Reading) -> None:
         """Single years that were smoothed have the right total, but not the right age groups.
@@ -201,7 +214,7 @@ class Reader:
         reading.refusals += quotients.refusals(years, what, remedy)
         best, blocks = quotients.best, quotients.blocks(years)
         unit = "deaths over their maternal mortality ratio, per 100,000 live births"
-        if series == gbd.POPULATION:
+        if series.measure == gbd.PEOPLE:
             rate = next((block for block in blocks if block.kind.is_rate), pairs[0].rate.blocks[0])
             unit = f"a number over {how_read(rate, '')}"
         values = np.repeat(best[:, :, None], 3, axis=2)
@@ -209,7 +222,7 @@ class Reader:
             Part(years, values, best, lambda: best * quotients.error, blocks, unit)
         )
         if (rough := quotients.rough(years)).any():
-            ages = gbd.age_labels(np.array(gbd.AGE_STARTS)[rough.any(axis=0)])
+            ages = series.ages(rough.any(axis=0))
             message = (
                 f"{series} is worked out from rounded figures, and may be off by up to "
                 f"{quotients.error[rough].max():.1%} at ages {ages}"

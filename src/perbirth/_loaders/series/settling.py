@@ -46,7 +46,7 @@ def _votes(cells: Cells, women: Floats) -> dict[Origin, list[Floats]]:
     """By table, the people that each of its rates would have to be for."""
     votes = defaultdict(list)
     for number, rate in cells.rate_pairs:
-        for block in rate.blocks:
+        for block in rate.blocks if not rate.series.older else ():
             if _is_presumed(block):
                 with np.errstate(all="ignore"):
                     per = block.means * block.per * women / number.means
