@@ -13,6 +13,7 @@ def test_the_public_surface():
     names = {
         "derive",
         "build",
+        "export",
         "merge",
         "read",
         "validate",

@@ -235,3 +235,32 @@ def merge(
     merges = list(merge_paths(*paths, request))
     require_success(merges)
     return merges
+
+
+def export(
+    artifacts: Artifact | StrPath | Iterable[Artifact | StrPath],
+    *,
+    keys: str | Iterable[str] = (),
+    all_draws: bool = False,
+) -> pd.DataFrame:
+    """The table that ``perbirth export`` writes, from artifacts, their files or folders of them.
+
+    Each of ``keys`` is a part of a name, and may fit several. By default it has all that are given
+    by year.
+    """
+    from perbirth._artifact.mapping import Artifact, contents_of
+    from perbirth._artifact.reading import artifact_paths
+    from perbirth._views.export import Selection, as_frame
+
+    is_many = isinstance(artifacts, Iterable) and not isinstance(artifacts, str | Artifact)
+    sources: list[Any] = []
+    for one in cast("Iterable[object]", artifacts) if is_many else [artifacts]:
+        sources += (
+            [contents_of(one)]
+            if isinstance(one, Artifact)
+            else artifact_paths([_path(one, "artifacts")])
+        )
+    frame: pd.DataFrame = as_frame(
+        list(dict.fromkeys(sources)), Selection(_texts(keys, "keys"), all_draws)
+    )
+    return frame

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import lru_cache
 
@@ -26,6 +26,8 @@ def fold(name: str) -> str:
 
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal would obey."""
+    if text.isprintable():
+        return text
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
@@ -66,3 +68,15 @@ def figure(value: float) -> str:
 def percent_of(share: float) -> str:
     """With two digits however small it is."""
     return f"{share:.0%}" if share >= 0.1 else f"{Decimal(f'{100 * share:.2g}'):f}%"
+
+
+def inert(cell: str) -> str:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    text = printable(cell)
+    return (
+        f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] == "\t" else text
+    )
+
+
+# Told of each step: what it was, how many are done, and how many there are.
+Progress = Callable[[str, int, int], None]

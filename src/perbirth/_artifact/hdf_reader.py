@@ -8,7 +8,8 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from typing import IO, Any
+from itertools import chain
+from typing import IO, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -20,6 +21,7 @@ from perbirth._text import printable
 
 _LARGEST_KEY = 2**30
 _DEEPEST = 8
+BLOCK = "values_block_"
 
 
 _axes = lru_cache(maxsize=64)(Axes)  # keys that share their axes then share its checksum too
@@ -94,13 +96,17 @@ def _require_filters(dataset: Any) -> None:
             )
 
 
-def _array(dataset: Any) -> Any:
+def _dataset(dataset: Any) -> Any:
     if not isinstance(dataset, h5py.Dataset) or dataset.external or dataset.is_virtual:
         raise ValueError("its data is not stored in this file as a table or a document")
     if dataset.ndim != 1 or len(dataset) * dataset.id.get_type().get_size() > _LARGEST_KEY:
         raise ValueError("its shape is not that of a table or a document of at most 1 GB")
+    return dataset
+
+
+def _array(dataset: Any) -> Any:
     try:
-        return dataset[()]
+        return _dataset(dataset)[()]
     except OSError:
         _require_filters(dataset)
         raise
@@ -113,21 +119,20 @@ def _attribute(node: Any, name: str) -> Any:
 
 
 def _names(value: Any) -> list[str]:
+    if set(map(type, value)) <= {str}:
+        return list(value)
     if not all(isinstance(name, str | int | float) for name in value):
         raise ValueError("its columns do not have plain names")
     return [str(name) for name in value]
 
 
-def _decoded(group: Any, field: str, cells: Any) -> Any:
+def _decoded(cells: Any, categories: Any = None) -> Any:
     """Numbers as they are; text and categories as Python's objects."""
-    table = child(group, "table")
-    if (categories := child(group, "meta", field, "meta", "table")) is not None:
-        known = [*_decoded(None, "", _array(categories)["values"]).tolist(), None]
-        return np.array(known, object)[cells]
+    if categories is not None:
+        return categories[cells]
     if cells.dtype.kind == "S":
         return np.char.decode(cells).astype(object)
-    is_time = table is not None and b"time" in bytes(table.attrs.get(f"{field}_dtype", b""))
-    if is_time or cells.dtype.kind not in "fiub":
+    if cells.dtype.kind not in "fiub":
         raise ValueError("it has columns that are neither numbers nor text")
     return cells
 
@@ -138,20 +143,45 @@ def _index_name(group: Any) -> str:
     return "index"
 
 
-def _frame(group: Any) -> Frame:
-    table = child(group, "table")
-    records = _array(table)
-    columns: dict[str, Any] = {}
-    for field in (name for name in records.dtype.names if name != "index"):
-        cells = _decoded(group, field, records[field]).reshape(len(records), -1)
-        is_block = field.startswith("values_block_")
-        names = _names(_attribute(table, f"{field}_kind")) if is_block else [field]
-        if cells.shape[1] != len(names):
-            raise ValueError("its column names do not match its columns")
-        columns |= dict(zip(names, cells.T, strict=True))
+class TableShape(NamedTuple):
+    """What pandas' attributes say about the records of a table."""
+
+    fields: dict[str, list[str]]  # by field: the columns or the index level in it
+    categories: dict[str, Any]  # by field: what its codes stand for
+    levels: tuple[str, ...]
+    columns: tuple[str, ...]
+
+    def frame(self, records: Any) -> Frame:
+        found: dict[str, Any] = {}
+        for field, names in self.fields.items():
+            cells = _decoded(records[field], self.categories.get(field))
+            found |= dict(zip(names, cells.reshape(len(records), len(names)).T, strict=True))
+        rows = tuple(zip(*(found[name].tolist() for name in self.levels), strict=True))
+        columns = [found[name] for name in self.columns]
+        values = np.array(
+            columns, object if any(one.dtype == object for one in columns) else np.float64
+        )
+        values = np.ascontiguousarray(values.reshape(len(columns), len(rows)).T)
+        return Frame(_axes(self.levels, rows, self.columns), values)
+
+
+def table_shape(group: Any) -> TableShape:
+    table = _dataset(child(group, "table"))
+    fields = {
+        field: _names(_attribute(table, f"{field}_kind")) if field.startswith(BLOCK) else [field]
+        for field in table.dtype.names
+        if field != "index"
+    }
+    if any(b"time" in bytes(table.attrs.get(f"{field}_dtype", b"")) for field in fields):
+        raise ValueError("it has columns that are neither numbers nor text")
     # pandas sorts the columns within a block, and keeps their true order apart.
     ((_, in_order),) = _attribute(group, "non_index_axes")
-    if sorted(order := _names(in_order)) != sorted(columns):
+    order = _names(in_order)
+    sizes_fit = all(
+        table.dtype[field].itemsize == table.dtype[field].base.itemsize * len(names)
+        for field, names in fields.items()
+    )
+    if not sizes_fit or sorted(order) != sorted(chain(*fields.values())):
         raise ValueError("its column names do not match its columns")
 
     if (stored_levels := _attribute(group, "levels")) is not None:
@@ -159,20 +189,22 @@ def _frame(group: Any) -> Frame:
     elif (_attribute(group, "metadata") or {}).get("is_empty"):  # Vivarium's frame of index alone
         levels = order
     else:
-        levels = [_index_name(group)]
-        columns[levels[0]] = _decoded(group, "index", records["index"])
-    rows = tuple(zip(*(columns[name].tolist() for name in levels), strict=True))
-    names = [name for name in order if name not in levels]
-    has_text = any(columns[name].dtype == object for name in names)
-    values = np.array([columns[name] for name in names], object if has_text else np.float64)
-    return Frame(_axes(tuple(levels), rows, tuple(names)), values.reshape(len(names), len(rows)).T)
+        levels = fields["index"] = [_index_name(group)]
+    categories = {
+        field: np.array([*_decoded(_array(known)["values"]).tolist(), None], object)
+        for field in (fields if "meta" in group else ())
+        if (known := child(group, "meta", field, "meta", "table")) is not None
+    }
+    return TableShape(
+        fields, categories, tuple(levels), tuple(name for name in order if name not in levels)
+    )
 
 
 def read_node(node: Any) -> Any:
     """A frame or a JSON value. ``ValueError`` says why it is neither."""
     try:
         if isinstance(node, h5py.Group):
-            return _frame(node)
+            return table_shape(node).frame(_array(child(node, "table")))
         content = _array(node)
         if content.dtype != np.uint8:
             raise ValueError("it is neither a pandas table nor a JSON document")

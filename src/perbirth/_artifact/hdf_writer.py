@@ -21,6 +21,7 @@ from perbirth._artifact import seal
 from perbirth._artifact.frames import Axes, Frame, Stored
 
 _HDF5 = threading.Lock()  # the library is not thread-safe
+_last = threading.local()
 _BLOCK = "values_block_0"
 _PLAIN_INDEX = ("index",)  # whole numbers without a name, as a host's key may have
 # Text gets more room than it needs, so that most locations share one structure.
@@ -162,7 +163,10 @@ def _padded(value: object) -> bytes:
 
 
 def render(stored: Stored) -> bytearray:
-    """The bytes of an artifact. They depend on the contents and the library versions alone."""
+    """The bytes of an artifact. They depend on the contents and the library versions alone.
+
+    They are good until this thread's next call, which fills the same memory again.
+    """
     documents = {
         key: _padded(value) for key, value in stored.items() if not isinstance(value, Frame)
     }
@@ -172,14 +176,18 @@ def render(stored: Stored) -> bytearray:
     )
     with _HDF5:
         template, offsets = _template(structure)
-    image = bytearray(template)
+    if getattr(_last, "template", None) is not template:
+        _last.template, _last.image = template, bytearray(template)
+    image: bytearray = _last.image
     for (key, value), offset in zip(stored.items(), offsets, strict=True):
         if key in documents:
             image[offset : offset + len(documents[key])] = documents[key]
             continue
         shape, records = _index_records(value.axes)
-        image[offset : offset + records.nbytes] = records.view(np.uint8).data
-        if shape.columns:
-            np.frombuffer(image, shape.dtype, shape.length, offset)[_BLOCK] = value.values
+        rows = np.frombuffer(image, np.uint8, records.nbytes, offset).reshape(shape.length, -1)
+        labels, start = records.view(np.uint8).reshape(rows.shape), records.dtype["index"].itemsize
+        end = start + 8 * len(shape.columns)
+        rows[:, :start], rows[:, end:] = labels[:, :start], labels[:, end:]
+        rows[:, start:end] = np.ascontiguousarray(value.values, "<f8").view(np.uint8)
     seal.apply_seal(image)
     return image

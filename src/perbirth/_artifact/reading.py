@@ -1,13 +1,14 @@
 """Opening a stored artifact: is it ours, of a format that we know, and whole?"""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from pydantic import TypeAdapter, ValidationError
 
-from perbirth._artifact import seal
+from perbirth._artifact import seal, skeletons
 from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Opaque, Stored
 from perbirth._artifact.hdf_reader import (
@@ -37,6 +38,10 @@ class Packed(ArtifactError):
 _FINDINGS = TypeAdapter(list[Finding])
 
 
+def is_our_record(record: object) -> TypeGuard[dict[str, Any]]:
+    return isinstance(record, dict) and "perbirth_version" in record
+
+
 def read_provenance(root: Any, where: str) -> dict[str, Any]:
     node = child(root, *structure.PROVENANCE.split("."))
     try:
@@ -47,7 +52,7 @@ def read_provenance(root: Any, where: str) -> dict[str, Any]:
         if seal.ATTRIBUTE in root.attrs:
             raise Unreadable(f"{where}: its provenance is damaged ({error}).") from error
         record = None
-    if not isinstance(record, dict) or "perbirth_version" not in record:
+    if not is_our_record(record):
         raise Foreign(f"{where}: perbirth did not write this file (it has no provenance of ours).")
     return record
 
@@ -110,33 +115,59 @@ def explaining(path: Path) -> Iterator[None]:
         raise ArtifactError(f"{error} Name a file made by `perbirth build`.") from error
 
 
-def _ours(root: Any, path: Path, added_too: bool) -> Contents:
-    where = str(path)
-    record = read_provenance(root, where)
-    provenance = checked_provenance(record, where)
-    stored = read_keys(nodes(root), own_keys(record), where, added_too)
+def _contents(stored: Stored, provenance: Provenance, path: Path) -> Contents:
     findings = []
     if structure.FINDINGS in stored:
         try:
             findings = _FINDINGS.validate_python(stored[structure.FINDINGS])
         except ValidationError:
-            raise Unreadable(f"{where}: its list of findings is damaged.") from None
+            raise Unreadable(f"{path}: its list of findings is damaged.") from None
         stored[structure.FINDINGS] = [vars(finding) for finding in findings]
     return Contents(stored, path, provenance, tuple(findings))
 
 
+def _of_known_skeleton(image: bytes, path: Path) -> Contents | None:
+    stored = skeletons.read_known(image)
+    if stored is None or not is_our_record(record := stored.get(structure.PROVENANCE)):
+        return None
+    provenance, own = checked_provenance(record, str(path)), own_keys(record)
+    if stored.keys() != set(own):
+        return None
+    return _contents({key: stored[key] for key in own}, provenance, path)
+
+
+def _read(path: Path, added_too: bool) -> Contents:
+    where = str(path)
+    with path.open("rb") as file:
+        image = skeletons.image_of(file)
+        if image and (contents := _of_known_skeleton(image, path)):
+            return contents
+        with open_hdf(io.BytesIO(image) if image else file, where) as root:
+            record = read_provenance(root, where)
+            provenance, found, own = (
+                checked_provenance(record, where),
+                nodes(root),
+                own_keys(record),
+            )
+            stored = read_keys(found, own, where, added_too)
+            if image and found.keys() == set(own):
+                skeletons.learn(image, found)
+    return _contents(stored, provenance, path)
+
+
 def read_artifact(path: Path, added_too: bool = True) -> Contents:
     """Without ``added_too``, keys that others have added are left unread: they can be large."""
-    with explaining(path), path.open("rb") as file, open_hdf(file, str(path)) as root:
-        return _ours(root, path, added_too)
+    with explaining(path):
+        return _read(path, added_too)
 
 
 def read_any(path: Path) -> AnyArtifact:
     """One of ours, or any other Vivarium artifact."""
-    with explaining(path), path.open("rb") as file, open_hdf(file, str(path)) as root:
+    with explaining(path):
         with suppress(Foreign):
-            return _ours(root, path, added_too=True)
-        return AnyArtifact(read_keys(nodes(root), [], str(path), added_too=True), path)
+            return _read(path, added_too=True)
+        with path.open("rb") as file, open_hdf(file, str(path)) as root:
+            return AnyArtifact(read_keys(nodes(root), [], str(path), added_too=True), path)
 
 
 def artifact_paths(paths: list[Path]) -> list[Path]:

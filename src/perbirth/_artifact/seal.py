@@ -27,12 +27,23 @@ def apply_seal(image: bytearray) -> None:
     image[start : start + _DIGITS] = _digits(image, start)
 
 
-def is_sealed(file: IO[bytes], size: int) -> bool:
+def digits_in(file: IO[bytes], size: int) -> bytes | None:
+    """The seal of a file that still has the size that its seal says."""
     file.seek(0)
-    head = file.read(_HEAD)
-    start = head.find(_MARK) + len(_MARK)
+    digits = file.read(_HEAD).partition(_MARK)[2][:_DIGITS]
+    return digits if digits.startswith(b"%016x" % size) else None
+
+
+def place_if_whole(image: bytes) -> tuple[int, int] | None:
+    """Where the digits of an unbroken seal start and end."""
+    start = image.find(_MARK, 0, _HEAD) + len(_MARK)
+    is_whole = _digits(image, start) == image[start : start + _DIGITS]
+    return (start, start + _DIGITS) if is_whole else None
+
+
+def is_sealed(file: IO[bytes], size: int) -> bool:
     # The size is compared first, so that a file that has grown to gigabytes is not read.
-    if _MARK not in head or head[start : start + 16] != b"%016x" % size:
+    if digits_in(file, size) is None:
         return False
     file.seek(0)
-    return _digits(file.read(), start) == head[start : start + _DIGITS]
+    return place_if_whole(file.read()) is not None

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from perbirth._atomic import clear_leftovers, make_folder
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("perbirth")
-Progress = Callable[[Outcome, int, int], None]
-# Each worker lays out the file's structure anew, which only pays over a number of locations.
-_LOCATIONS_PER_WORKER = 16
 
 
 def run_build(
@@ -37,7 +35,7 @@ def run_build(
     force: bool,
     jobs: int | None,
     scheduler: str | None,
-    progress: Progress | None,
+    progress: Callable[[Outcome, int, int], None] | None,
 ) -> list[Outcome]:
     folder = settings.output_dir
     finished: list[Result] = []
@@ -46,14 +44,15 @@ def run_build(
         plan = Plan(settings, Extracts(settings, frames, jobs or workers.cores()))
         destination = Destination(folder.absolute(), strict, force, plan.warn_of_unplaced())
         total = len(plan.places)
-        jobs = min(jobs or min(workers.cores(), max(1, total // _LOCATIONS_PER_WORKER)), total)
+        jobs = workers.jobs_for(total, jobs)
         make_folder(folder)
         clear_leftovers(folder)
         stack.callback(clear_leftovers, folder)  # again, after any worker that dies in this run
         if client:
             results = cluster.run_on_cluster(plan.tasks(), destination, client)
         elif jobs > 1:
-            results = workers.run_in_processes(plan.tasks(), destination, jobs)
+            work = partial(run_task, destination=destination)
+            results = workers.run_in_processes(work, plan.tasks(), jobs, destination.failure)
         else:
             results = (run_task(task, destination) for task in plan.tasks())
         for result in stack.enter_context(closing(results)):

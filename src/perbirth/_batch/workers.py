@@ -5,20 +5,26 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
-
-from perbirth._batch.deriving import Task
-from perbirth._batch.task import Destination, Result, run_task
+from typing import TypeVar
 
 _ATTEMPTS = 2
+# Starting a worker only pays over a number of tasks.
+_TASKS_PER_WORKER = 16
+_Task = TypeVar("_Task")
+_Done = TypeVar("_Done")
 
 
 def cores() -> int:
     """Those that this process may use, which in a cluster job are fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def jobs_for(tasks: int, asked: int | None) -> int:
+    return min(asked or min(cores(), max(1, tasks // _TASKS_PER_WORKER)), tasks)
 
 
 def _prepare_worker() -> None:
@@ -41,17 +47,17 @@ def _pool(jobs: int) -> ProcessPoolExecutor:
 
 
 def _until_broken(
-    tasks: Iterator[Task], destination: Destination, jobs: int
-) -> Generator[Result, None, list[Task]]:
+    work: Callable[[_Task], _Done], tasks: Iterator[_Task], jobs: int
+) -> Generator[_Done, None, list[_Task]]:
     """Runs tasks until they are done or a worker dies, and returns those that its death cut off."""
-    running: dict[Future[Result], Task] = {}
-    lost: list[Task] = []
+    running: dict[Future[_Done], _Task] = {}
+    lost: list[_Task] = []
     pool = _pool(jobs)
     try:
         while True:
             for task in islice(tasks, 0 if lost else 3 * jobs - len(running)):
                 try:
-                    running[pool.submit(run_task, task, destination)] = task
+                    running[pool.submit(work, task)] = task
                 except BrokenProcessPool:
                     lost.append(task)
             if not running:
@@ -67,16 +73,20 @@ def _until_broken(
 
 
 def run_in_processes(
-    tasks: Iterator[Task], destination: Destination, jobs: int
-) -> Generator[Result, None, None]:
-    while lost := (yield from _until_broken(tasks, destination, jobs)):
+    work: Callable[[_Task], _Done],
+    tasks: Iterator[_Task],
+    jobs: int,
+    failure: Callable[[_Task, str], _Done],
+) -> Generator[_Done, None, None]:
+    """The results, as they come. ``failure`` makes that of a task which kills its worker."""
+    while lost := (yield from _until_broken(work, tasks, jobs)):
         # One at a time, so that a task that kills its worker takes no other with it.
         for task in lost:
             for _ in range(_ATTEMPTS):
-                if not (yield from _until_broken(iter([task]), destination, 1)):
+                if not (yield from _until_broken(work, iter([task]), 1)):
                     break
             else:
-                yield destination.failure(
+                yield failure(
                     task,
                     "Its worker died each time, perhaps for lack of memory. Any earlier artifact "
                     "is unchanged. Run again with --jobs 1.",

@@ -8,6 +8,7 @@ import click
 from perbirth._cli.build import build
 from perbirth._cli.demo import demo
 from perbirth._cli.diff import diff
+from perbirth._cli.export import export
 from perbirth._cli.fetch import fetch
 from perbirth._cli.group import Group
 from perbirth._cli.merge import merge
@@ -20,7 +21,7 @@ from perbirth._version import __version__
 
 @click.group(
     cls=Group,
-    commands=[build, demo, scan, fetch, validate, show, diff, report, merge],
+    commands=[build, demo, scan, fetch, validate, show, diff, report, export, merge],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perbirth")

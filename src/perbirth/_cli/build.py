@@ -16,6 +16,7 @@ from perbirth._cli.options import (
     PATH,
     cause_list,
     config_file,
+    jobs_option,
     json_flag,
     lifetime_flag,
     preset_option,
@@ -119,13 +120,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
 @preset_option
 @click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
 @click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
-@click.option(
-    "-j",
-    "--jobs",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Default: the cores, when there is enough work.",
-)
+@jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Build on the Dask cluster at this address.")
 @json_flag
 @click.option("-v", "--verbose", is_flag=True, help="Log each file, and findings below warnings.")

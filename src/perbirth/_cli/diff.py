@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from perbirth._cli.options import PATH, json_flag
-from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._cli.options import PATH, jobs_option, json_flag
+from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, listing
 
@@ -110,8 +110,9 @@ def _print_differences(differences: Differences, rtol: float, as_json: bool) -> 
     metavar="X",
     help="The relative change that still counts as the same.",
 )
+@jobs_option
 @json_flag
-def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
+def diff(a: Path, b: Path, rtol: float, jobs: int | None, as_json: bool) -> None:
     """Compare two Vivarium artifacts, or two folders.
 
     Exit status 0 only when everything was compared and is the same; otherwise 1.
@@ -124,6 +125,7 @@ def diff(a: Path, b: Path, rtol: float, as_json: bool) -> None:
         raise click.BadParameter("expected a number, zero or more", param_hint="--rtol")
     from perbirth._views.diff import compare_paths
 
-    differences = compare_paths(a, b, rtol)
+    with progress_of_many("Comparing") as progress:
+        differences = compare_paths(a, b, rtol, jobs, progress)
     _print_differences(differences, rtol, as_json)
     sys.exit(0 if differences.same else 1)

@@ -53,3 +53,12 @@ preset_option = click.option(
 def lifetime_flag(help: str) -> Callable[[_Command], _Command]:
     # Left out, it is None, so that a settings file decides.
     return click.option("--lifetime-ylds", is_flag=True, default=None, help=help)
+
+
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Default: the cores, when there is enough work.",
+)

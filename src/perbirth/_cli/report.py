@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from perbirth._cli.options import PATH, artifact_list
+from perbirth._cli.options import PATH, artifact_list, jobs_option
 from perbirth._cli.terminal import progress_lines
 
 
@@ -19,7 +19,8 @@ from perbirth._cli.terminal import progress_lines
     metavar="FILE",
     help="The page to write.",
 )
-def report(artifacts: tuple[Path, ...], output: Path) -> None:
+@jobs_option
+def report(artifacts: tuple[Path, ...], output: Path, jobs: int | None) -> None:
     """Write one self-contained HTML page with plots.
 
     An ARTIFACT may be a folder. Needs the 'report' extra.
@@ -31,5 +32,5 @@ def report(artifacts: tuple[Path, ...], output: Path) -> None:
     from perbirth._report import write_report
 
     with progress_lines("Validating") as progress:
-        write_report(list(artifacts), output, progress)
+        write_report(list(artifacts), output, jobs, progress)
     click.echo(output)

@@ -11,34 +11,61 @@ from pathlib import Path
 
 import click
 
-from perbirth._text import printable
+from perbirth._text import inert, printable
 
 
 def say(text: str = "") -> None:
     click.echo(printable(text))
 
 
-def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[object]], right: Collection[str] = ()
-) -> None:
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _plain_table(rows: list[list[str]], is_right: list[bool]) -> str:
+    """A log has no edge to wrap at, and needs no colours. rich takes long over a few hundred."""
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        gaps = (" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
+        cells = (
+            gap + c if right else c + gap for c, gap, right in zip(row, gaps, is_right, strict=True)
+        )
+        lines.append("  ".join(cells).rstrip())
+    lines.insert(1, "\u2500" * (sum(widths) + 2 * len(widths) - 2))
+    return "\n".join(lines)
+
+
+def _terminal_table(rows: list[list[str]], is_right: list[bool]) -> str:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in headings:
-        justify = "right" if heading in right else "left"
-        table.add_column(Text(printable(heading)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for heading, right in zip(rows[0], is_right, strict=True):
+        table.add_column(Text(heading), justify="right" if right else "left", overflow="fold")
     styles = {"fail": "bold red", "failed": "bold red", "warning": "yellow", "pass": "green"}
-    for row in rows:
-        cells = ["-" if cell is None else printable(str(cell)) for cell in row]
-        table.add_row(*(Text(cell, styles.get(cell, "")) for cell in cells))
-    # A log has no edge to wrap at, and a wrapped name cannot be searched for.
-    console = Console(width=None if sys.stdout.isatty() else 100_000)
+    for row in rows[1:]:
+        table.add_row(*(Text(cell, styles.get(cell, "")) for cell in row))
+    console = Console()
     with console.capture() as captured:
         console.print(table)
-    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    return "\n".join(line.rstrip() for line in captured.get().splitlines())
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], right: Collection[str] = ()
+) -> None:
+    texts = [
+        ["-" if cell is None else printable(str(cell)) for cell in row] for row in (headings, *rows)
+    ]
+    render = _terminal_table if sys.stdout.isatty() else _plain_table
+    click.echo(render(texts, [heading in right for heading in headings]))
 
 
 def plain(value: object) -> object:
@@ -58,19 +85,10 @@ def print_json(value: object) -> None:
     click.echo(json.dumps(plain(value), indent=2))
 
 
-def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if not isinstance(cell, str):
-        return cell
-    text = printable(cell)
-    return (
-        f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] == "\t" else text
-    )
-
-
 def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerows([_inert(cell) for cell in row] for row in (headings, *rows))
+    for row in (headings, *rows):
+        writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in row)
 
 
 @contextmanager
@@ -97,3 +115,10 @@ def progress_lines(title: str) -> Iterator[Callable[[str, int, int], None]]:
         yield lambda text, done, total: bar.update(
             task, description=printable(text), completed=done, total=total, refresh=True
         )
+
+
+@contextmanager
+def progress_of_many(title: str) -> Iterator[Callable[[str, int, int], None]]:
+    """The same, but silent where there is only one step."""
+    with progress_lines(title) as step:
+        yield lambda text, done, total: step(text, done, total) if total > 1 else None

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
-from perbirth._cli.options import artifact_list, json_flag
-from perbirth._cli.terminal import print_json, print_table, progress_lines, say
-from perbirth._errors import PerbirthError
+from perbirth._cli.options import artifact_list, jobs_option, json_flag
+from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
 from perbirth._validation.limits import (
     DEFAULT_SIMULANTS,
-    FALSE_ALARM_RATE,
-    LONG_RUN,
     MOST_SIMULANTS,
 )
 from perbirth._validation.results import MEASURES, Validation
 
 _MOST_PROBLEMS = 20
-_STEPS = 20
 
 
 def _print(result: Validation) -> None:
@@ -50,43 +44,22 @@ def _print(result: Validation) -> None:
     say(f"{result.location}: {words[result.verdict]}\n")
 
 
-@contextmanager
-def _simulation_progress(simulants: int) -> Iterator[Callable[[int], None] | None]:
-    """In twenty steps, and only for a run that would otherwise look stuck."""
-    if simulants < LONG_RUN:
-        yield None
-        return
-    with progress_lines("Simulating") as show:
-        shown = 0
-
-        def step(done: int) -> None:
-            nonlocal shown
-            if (steps := _STEPS * done // simulants) > shown:
-                show(f"{done:,} of {simulants:,} simulants", shown := steps, _STEPS)
-
-        yield step
-
-
-def _validate_all(named: list[Path], as_json: bool, **options: Any) -> bool:
-    from perbirth._artifact.reading import artifact_paths, read_artifact
-    from perbirth._validation.checks import run_validation
+def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options: Any) -> bool:
+    from perbirth._artifact.reading import artifact_paths
+    from perbirth._batch.validating import Run, validate_files
 
     paths = artifact_paths(named)
+    run = Run(**options, artifacts=len(paths), by_age=as_json)
+    # Printed afterwards, since a progress bar would take stdout to the terminal with it.
+    with progress_of_many("Validating") as progress:
+        results = list(validate_files(paths, run, jobs, progress))
     records: list[dict[str, Any]] = []
-    for path in paths:
-        try:
-            with _simulation_progress(options["simulants"]) as progress:
-                artifact, rate = read_artifact(path, added_too=False), FALSE_ALARM_RATE / len(paths)
-                result = run_validation(
-                    artifact, false_alarm_rate=rate, progress=progress, **options
-                )
-        except PerbirthError as error:
-            click.echo(printable(f"Error: {error}"), err=True)
-            records.append({"path": path, "verdict": "fail", "error": str(error)})
+    for path, result in zip(paths, results, strict=True):
+        if not isinstance(result, Validation):
+            click.echo(printable(f"Error: {result.error}"), err=True)
+            records.append({"path": path, "verdict": "fail", "error": result.error})
             continue
-        records.append(
-            {"verdict": result.verdict, "error": None, **(vars(result) if as_json else {})}
-        )
+        records.append({"verdict": result.verdict, "error": None, **vars(result)})
         if not as_json:
             _print(result)
     failed = sum(record["verdict"] == "fail" for record in records)
@@ -111,6 +84,7 @@ def _validate_all(named: list[Path], as_json: bool, **options: Any) -> bool:
 @click.option(
     "--draw", type=click.IntRange(min=0), metavar="K", help="To simulate. Default: the first."
 )
+@jobs_option
 @json_flag
 def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     """Check that artifacts give GBD back.

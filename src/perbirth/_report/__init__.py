@@ -1,16 +1,19 @@
 """The HTML report: one page that needs no network and runs no script."""
 
 import logging
-from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from perbirth._artifact.reading import artifact_paths, read_artifact
 from perbirth._atomic import make_folder, write_atomically
+from perbirth._batch.each import all_of
+from perbirth._batch.validating import Run
+from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError, missing_extra
-from perbirth._report.summary import summarize_artifact
-from perbirth._validation.checks import run_validation
-from perbirth._validation.limits import DEFAULT_SIMULANTS, FALSE_ALARM_RATE
+from perbirth._report.summary import Summary, summarize_artifact
+from perbirth._text import Progress
+from perbirth._validation.limits import DEFAULT_SIMULANTS
 
 log = logging.getLogger("perbirth")
 _ALL_SIMULANTS = (
@@ -18,9 +21,12 @@ _ALL_SIMULANTS = (
 )
 
 
-def write_report(
-    named: list[Path], output: Path, progress: Callable[[str, int, int], None]
-) -> None:
+def _summary(run: Run, path: Path) -> Summary:
+    artifact = read_artifact(path, added_too=False)
+    return summarize_artifact(artifact, run.on(artifact))
+
+
+def write_report(named: list[Path], output: Path, jobs: int | None, progress: Progress) -> None:
     if not (find_spec("matplotlib") and find_spec("jinja2")):
         raise missing_extra("report", "report")
     if output.exists() and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
@@ -28,15 +34,13 @@ def write_report(
     from perbirth._report.page import render_page
 
     paths = artifact_paths(named)
-    simulants = min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths))
+    run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths))
     summaries = []
-    for done, path in enumerate(paths, 1):
-        artifact = read_artifact(path, added_too=False)
-        rate = FALSE_ALARM_RATE / len(paths)
-        validation = run_validation(artifact, simulants, 0, None, rate)
-        if not validation.passed:
+    for path, summary in zip(paths, all_of(partial(_summary, run), paths, jobs), strict=True):
+        if not summary.validation.passed:
             log.warning("%s: fails validation. The report says why.", path)
-        summaries.append(summarize_artifact(artifact, validation))
-        progress(f"{artifact.location}: {validation.verdict}", done, len(paths))
+        summaries.append(summary)
+        progress(f"{summary.label}: {summary.validation.verdict}", len(summaries), len(paths))
     make_folder(output.parent)
-    write_atomically(output, render_page(summaries).encode(errors="replace"))
+    page = render_page(summaries, jobs_for(len(paths), jobs))
+    write_atomically(output, page.encode(errors="replace"))

@@ -1,13 +1,16 @@
 """Putting the report's page together."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import median
 from typing import Any
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
+from perbirth._batch.each import all_of
 from perbirth._model import needs
 from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause
@@ -64,7 +67,9 @@ def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str
                 "title": title,
                 "formula": key.formula.partition(";")[0],
                 "clipped": any(curve.clipped for curve in curves),
-                "svg": plots.by_age(key.name, description, curves, key.unit.at_most_one, many),
+                "svg": partial(
+                    plots.by_age, key.name, description, curves, key.unit.at_most_one, many
+                ),
             }
         )
     return {
@@ -141,11 +146,21 @@ def _tell_apart(summaries: Sequence[Summary]) -> None:
                 one.label += f" ({detail(one) if detail else number})"
 
 
-def render_page(summaries: Sequence[Summary]) -> str:
+def _drawn(plot: Callable[[], Markup]) -> Markup:
+    return plot()
+
+
+def render_page(summaries: Sequence[Summary], jobs: int) -> str:
     _tell_apart(summaries)
     sound = [one for one in summaries if one.curves]
     many = len(sound) > len(COLORS)
     causes = needs.select(name for one in sound for name, _ in one.arrows)
+    sections = [_section(cause, sound, many) for cause in causes]
+    panels = [panel for section in sections for panel in section["panels"]]
+    for panel, svg in zip(
+        panels, all_of(_drawn, [one["svg"] for one in panels], jobs), strict=True
+    ):
+        panel["svg"] = svg
     urgency = {"fail": 0, "warning": 1, "pass": 2}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("perbirth._report", "."),
@@ -170,7 +185,7 @@ def render_page(summaries: Sequence[Summary]) -> str:
         outliers=outliers.outlier_table(sound, causes) if many else None,
         far=outliers.FAR,
         width=diagram.WIDTH,
-        sections=[_section(cause, sound, many) for cause in causes],
+        sections=sections,
         mortality=_mortality(sound, many),
         sources=_sources(summaries),
         facts=_facts(summaries),

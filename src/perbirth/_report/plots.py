@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -75,7 +76,10 @@ def by_age(
         axes = figure.subplots()
         shown = np.array([curve.values[:, :1] if many else curve.values for curve in curves])
         if many:
-            axes.plot(ages, shown[:, :, 0].T, color="#7b8794", alpha=0.25, linewidth=0.6)
+            lines = np.stack(np.broadcast_arrays(ages, shown[:, :, 0]), axis=2)
+            axes.add_collection(
+                LineCollection(list(lines), color="#7b8794", alpha=0.25, linewidth=0.6)
+            )
             axes.plot(ages, np.median(shown[:, :, 0], axis=0), color=COLORS[0], linewidth=2)
         for curve in curves:
             mean, lower, upper = curve.values.T

@@ -1,6 +1,6 @@
 """The few numbers that the report needs of an artifact, so that its draws can be let go."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
         artifact.years[-1],
         draws,
         artifact.provenance,
-        replace(validation, by_age=()),
+        validation,
         summarize(artifact.findings, "warning", draws),
         summarize(artifact.findings, "info", draws),
     )

@@ -86,7 +86,8 @@ def evaluate(term: Term, arrays: Arrays) -> Floats:
     left, right = evaluate(term.left, arrays), evaluate(term.right, arrays)
     with np.errstate(all="ignore"):
         if term.symbol == "/":
-            return np.where(left == 0, 0.0, left / right)
+            quotient: Floats = left / right
+            return quotient if right.all() else np.where(left == 0, 0.0, quotient)
         result: Floats = _OPERATIONS[term.symbol](left, right)
         return result
 
@@ -111,6 +112,8 @@ def unclipped(key: Key, arrays: Arrays, sampler: Sampler, crosswalk: Pairs) -> F
 
 def repaired(key: Key, raw: Floats) -> Floats:
     """What is stored: a probability is at most 1, and YLDs with no cases are 0."""
+    if raw.max() <= 1:
+        return raw
     return np.minimum(raw, 1.0) if key.unit.at_most_one else np.where(np.isinf(raw), 0.0, raw)
 
 
@@ -119,8 +122,3 @@ def life_expectancy(table: Pairs) -> tuple[Floats, Floats]:
     edges = np.append(np.arange(951) / 10, gbd.LAST_AGE)
     ages, years_left = np.array(table).T
     return edges, np.interp(edges[:-1], ages, years_left)
-
-
-def within_age_group(starts: Floats, years_left: Floats, age_start: float) -> Floats:
-    """The life table's equally wide rows that make up one age group."""
-    return years_left[(starts >= age_start) & (starts < age_start + AGE_WIDTH)]

@@ -45,7 +45,8 @@ class Rates:
 
     def __getitem__(self, series: Series) -> Floats:
         if series not in self._arrays:
-            self._arrays[series] = np.array([self._in(series, y) for y in self._inputs.years])
+            by_year = [self._in(series, year) for year in self._inputs.years]
+            self._arrays[series] = by_year[0][None] if len(by_year) == 1 else np.array(by_year)
         return self._arrays[series]
 
     def _estimate(self, series: Series, year: int) -> Estimate | None:

@@ -1,16 +1,16 @@
 """The checks in order, and the table that sums them up."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import changed_keys
+from perbirth._artifact.frames import Axes, changed_keys
 from perbirth._artifact.hosting import as_built
 from perbirth._model import gbd, structure
 from perbirth._text import listing
-from perbirth._transform.evaluate import within_age_group
 from perbirth._validation.all_ages import check_lifetime
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
@@ -29,10 +29,16 @@ from perbirth._validation.simulation import simulate
 from perbirth._validation.soundness import as_arrays, check_structure, unsound, whole_causes
 
 
+@lru_cache(maxsize=4)
+def _rows_by_age_group(life_table: Axes) -> list[Mask]:
+    """The life table's equally wide rows that make up each age group."""
+    starts = np.array(life_table.level("age_start"))
+    return [(starts >= start) & (starts < start + gbd.AGE_WIDTH) for start in gbd.AGE_STARTS]
+
+
 def _years_left(artifact: Contents) -> list[Floats]:
     frame = artifact.stored[structure.LIFE_EXPECTANCY]
-    starts = np.array(frame.axes.level("age_start"))
-    return [within_age_group(starts, frame.values[:, 0], start) for start in gbd.AGE_STARTS]
+    return [frame.values[rows, 0] for rows in _rows_by_age_group(frame.axes)]
 
 
 def _run_strata(
@@ -44,7 +50,7 @@ def _run_strata(
     progress: Callable[[int], None] | None,
 ) -> Iterator[Stratum]:
     """Equal numbers in each year and age group, so that the rare ages are tested as well."""
-    random = np.random.default_rng(seed)
+    random = np.random.Generator(np.random.SFC64(seed))  # the quickest of NumPy's
     years_left = _years_left(artifact)
     cells = [(year, age, column) for year in range(len(artifact.years)) for age in range(gbd.AGES)]
     done = 0
@@ -76,12 +82,14 @@ def _comparisons(
         if (cause.name, measure) in accounts.gbd
         or (not cause.targets and measure in ("cases", "ylds"))
     ]
-    pregnancies = accounts.graph.pregnancies
+    pregnancies = accounts.graph.pregnancies[:, :, [column]]
     for cause, measure in [*rows, (ALL_CAUSES, "deaths")]:
         causes = [one.name for one in whole_causes(artifact)] if cause == ALL_CAUSES else [cause]
         simulated = np.zeros_like(pregnancies)
         for one in strata:
-            simulated[one.cell] = sum(one.counts[name, measure] for name in causes) / one.simulants
+            simulated[one.cell[:2]] = (
+                sum(one.counts[name, measure] for name in causes) / one.simulants
+            )
         is_complete = len(strata) == pregnancies[:, :, 0].size
         target = accounts.gbd.get((cause, measure))
         own = tuple(
@@ -90,9 +98,9 @@ def _comparisons(
         yield Comparison(
             cause,
             measure,
-            None if target is None else float(accounts.per_year(target)[column]),
-            float(accounts.per_year(accounts.expected[cause, measure])[column]),
-            float(accounts.per_year(simulated * pregnancies)[column]) if is_complete else None,
+            None if target is None else accounts.at_draw(target, column),
+            accounts.at_draw(accounts.expected[cause, measure], column),
+            accounts.at_draw(simulated * pregnancies, column) if is_complete else None,
             worst(own),
         )
 
@@ -104,6 +112,7 @@ def run_validation(
     draw: int | None,
     false_alarm_rate: float,
     progress: Callable[[int], None] | None = None,
+    with_tallies: bool = True,
 ) -> Validation:
     """``progress`` is told now and then how many simulants are done."""
     edited = changed_keys(artifact.stored, artifact.provenance.checksums)
@@ -149,7 +158,7 @@ def run_validation(
             float(one.counts[cause, measure]),
             one.simulants * float(means[one.cell]),
         )
-        for one in strata
+        for one in (strata if with_tallies else ())
         for (cause, measure), means in expected.items()
     )
     problems.sort(key=lambda problem: problem.verdict != "fail")

@@ -39,12 +39,16 @@ def recorded(artifact: Contents, key: Key) -> Mask:
         for finding in artifact.findings
         if finding.key == key.name and finding.kind in CHANGED_KINDS
     }
+    if not cells:
+        return np.zeros((len(artifact.years), gbd.AGES, 1), bool)
     return np.array([[[(year, age) in cells] for age in gbd.AGE_STARTS] for year in artifact.years])
 
 
 def _disagreement(frame: Frame, expected: Floats, source: str) -> str | None:
     if frame.has_text:
         return "holds text"
+    if np.array_equal(frame.values, expected):
+        return None
     differs = ~np.isclose(frame.values, expected, rtol=_ROUNDING, atol=0)
     if not differs.any():
         return None
@@ -64,7 +68,7 @@ def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Probl
         expected = repaired(key, values)
         if problem := _disagreement(stored[key.name], as_rows(expected), key.formula):
             yield failure(key.name, problem)
-        elif (changed := expected != values).any():
+        elif expected is not values and (changed := expected != values).any():
             silent = changed & ~recorded(artifact, key)
             if silent.any():
                 _, words = first_cell(stored[key.name], as_rows(silent))

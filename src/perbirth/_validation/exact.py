@@ -9,11 +9,11 @@ from perbirth._artifact.contents import Contents
 from perbirth._model import gbd, structure
 from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL
 from perbirth._model.declaration import Cause
-from perbirth._model.formulas import Key, Operation
+from perbirth._model.formulas import ONE, Key, Operation
 from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._validation.derivations import recorded
-from perbirth._validation.graph import Graph, Measures, expectation
+from perbirth._validation.graph import Graph, Measures, cap_matters, expectation
 from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
 from perbirth._validation.soundness import whole_causes
 
@@ -38,9 +38,11 @@ class Accounts:
         self._causes = whole_causes(artifact)
         self._women = arrays[structure.STRUCTURE]
         self.graph = Graph.of(self._causes, arrays)
-        self.per_pregnancy = expectation(self.graph, years_left)
-        self.expected = self._per_woman(self.per_pregnancy)
-        self._uncapped = self._per_woman(expectation(self.graph, years_left, capped=False))
+        self._is_capped = cap_matters(self.graph)
+        self.per_pregnancy = expectation(self.graph, years_left, self._is_capped)
+        self.expected = self._uncapped = self._per_woman(self.per_pregnancy)
+        if self._is_capped:
+            self._uncapped = self._per_woman(expectation(self.graph, years_left, capped=False))
 
         # The same graph with the recorded clips undone. Where x / 0 was clipped there is no
         # number to put back: GBD has events and nobody to whom they could happen.
@@ -54,8 +56,10 @@ class Accounts:
                     owned & np.isfinite(values) & (values > 1) & key.unit.at_most_one
                 )
                 undone[key.name] = arrays[key.name] * np.where(self._clipped[key], values, 1)
-        graph = Graph.of(self._causes, undone)
-        self._unclipped = self._per_woman(expectation(graph, years_left, capped=False))
+        self._unclipped = self._uncapped
+        if self._clipped:
+            graph = Graph.of(self._causes, undone)
+            self._unclipped = self._per_woman(expectation(graph, years_left, capped=False))
 
         self.gbd: Measures = {}
         for cause in self._causes:
@@ -70,7 +74,10 @@ class Accounts:
             self.gbd[ALL_CAUSES, "deaths"] = arrays[ALL_MATERNAL_DEATHS.name]
 
     def _per_woman(self, measures: Measures) -> Measures:
-        return {name: value * self.graph.pregnancies for name, value in measures.items()}
+        pregnancies = self.graph.pregnancies
+        return {
+            name: value * pregnancies for name, value in measures.items() if name[1] in MEASURES
+        }
 
     def per_year(self, rate: Floats) -> Floats:
         """By draw, the number a year among all women."""
@@ -80,9 +87,15 @@ class Accounts:
     def problems(self) -> Iterator[Problem]:
         for cause in self._causes:
             yield from self._of_cause(cause)
-        yield from self._of_cap()
+        if self._is_capped:
+            yield from self._of_cap()
         if (ALL_CAUSES, "deaths") in self.gbd:
             yield from self._of_total()
+
+    def at_draw(self, rate: Floats, column: int) -> float:
+        """The same for one draw, which ``rate`` may be the only one of."""
+        values = rate[:, :, [column if rate.shape[2] > 1 else 0]]
+        return float((values * self._women).sum()) / len(values)
 
     def _amount(self, gap: Floats, measure: str) -> str:
         numbers = self.per_year(gap)
@@ -131,13 +144,15 @@ class Accounts:
         for measure in MEASURES:
             if (target := self.gbd.get(name := (cause.name, measure))) is None:
                 continue
-            of_clips[measure] = self._unclipped[name] - self._uncapped[name]
-            of_sequelae[measure] = target * (1 - coverage) * (measure != "cases")
-            rest = target - of_sequelae[measure] - self._unclipped[name]
-            of_voids[measure] = rest * void
-            unexplained = _matters(
-                rest * ~void, np.maximum(target, self._unclipped[name]), _ARITHMETIC
-            )
+            rest = target - self._unclipped[name]
+            if self._clipped:
+                of_clips[measure] = self._unclipped[name] - self._uncapped[name]
+            if cause.coverage is not ONE and measure != "cases":
+                of_sequelae[measure] = target * (1 - coverage)
+                rest -= of_sequelae[measure]
+            if void_keys:
+                of_voids[measure], rest = rest * void, rest * ~void
+            unexplained = _matters(rest, np.maximum(target, self._unclipped[name]), _ARITHMETIC)
             if unexplained.any():
                 year, age, draw = cell = tuple(np.argwhere(unexplained)[0])
                 message = (

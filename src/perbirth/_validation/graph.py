@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, Mask
 from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._transform.evaluate import Arrays, evaluate
@@ -65,14 +66,24 @@ class Graph:
         return cls(pregnancies, birth, decisions)
 
 
+def _at_risk(decisions: Sequence[Decision]) -> Mask:
+    """Where a woman's cfrs could add up to more than 1."""
+    most = sum(reduce(np.maximum, [leaf.cfr for leaf in one.leaves]) for one in decisions)
+    return np.asarray(most) > 1
+
+
+def cap_matters(graph: Graph) -> bool:
+    groups = ([one for one in graph.decisions if one.exposed is group] for group in Exposed)
+    return any(_at_risk(decisions).any() for decisions in groups)
+
+
 def _lost_to_cap(decisions: Sequence[Decision]) -> dict[str, Floats]:
     """By cause, the deaths per exposed woman that capping the summed cfr at 1 takes away.
 
     Exact: it goes through every combination of cases that one woman can have.
     """
     lost: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
-    most = sum(np.maximum.reduce([leaf.cfr for leaf in one.leaves]) for one in decisions)
-    if not (at_risk := np.asarray(most) > 1).any():
+    if not (at_risk := _at_risk(decisions)).any():
         return lost
     states = []
     for one in decisions:
@@ -108,7 +119,7 @@ def expectation(graph: Graph, years_left: Floats, capped: bool = True) -> Measur
             for leaf in one.leaves:
                 cases = exposed * one.risk * leaf.share
                 # Survivors' causes come after the one mortality step.
-                deaths = cases * leaf.cfr * (group is not Exposed.SURVIVORS)
+                deaths = zero if group is Exposed.SURVIVORS else cases * leaf.cfr
                 parts = {
                     leaf.measure: cases,
                     "cases": cases,
@@ -116,7 +127,8 @@ def expectation(graph: Graph, years_left: Floats, capped: bool = True) -> Measur
                     "ylds": cases * leaf.ylds,
                 }
                 for measure, value in parts.items():
-                    found[one.cause, measure] = found[one.cause, measure] + value
+                    earlier = found.get((one.cause, measure))
+                    found[one.cause, measure] = value if earlier is None else earlier + value
         if capped and group is not Exposed.SURVIVORS:
             for cause, lost in _lost_to_cap(decisions).items():
                 found[cause, "deaths"] = found[cause, "deaths"] - exposed * lost

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from scipy import special
-
 from perbirth._arrays import Floats
 from perbirth._text import figure
 from perbirth._validation.graph import Graph, Measures
@@ -21,6 +19,12 @@ class Stratum(NamedTuple):
     simulants: int
     years_left: Floats  # at each age in the group
     counts: Counts
+
+
+def _relative_entropy(seen: float, due: float) -> float:
+    if seen == 0:
+        return 0.0
+    return seen * math.log(seen / due) if due > 0 else math.inf
 
 
 class _Sum(NamedTuple):
@@ -42,11 +46,9 @@ class _Sum(NamedTuple):
         room = self.simulants * self.most
         if not 0 <= self.observed <= room * (1 + _ROUNDING):
             return 0.0
-        seen, due = (
-            min(1.0, max(0.0, total / room)) if room else 0.0
-            for total in (self.observed, self.expected)
-        )
-        divergence = special.rel_entr(seen, due) + special.rel_entr(1 - seen, 1 - due)
+        seen = min(1.0, self.observed / room) if room else 0.0
+        due = min(1.0, max(0.0, self.expected / room)) if room else 0.0
+        divergence = _relative_entropy(seen, due) + _relative_entropy(1 - seen, 1 - due)
         return math.exp(-self.simulants * divergence)
 
 

@@ -11,7 +11,7 @@ from perbirth._arrays import Floats, Mask
 from perbirth._model.declaration import Exposed
 from perbirth._validation.graph import Decision, Graph
 
-_BATCH = 1 << 16
+_BATCH = 75_000  # small enough for the processor's cache
 MISPLACED_DEATHS = "deaths after the wrong pregnancy outcome"
 
 Cell = tuple[int, int, int]  # year, age, draw
@@ -26,36 +26,56 @@ class Cases(NamedTuple):
     ylds: float
 
 
+def happens(random: Generator, size: int, probability: float) -> Mask:
+    """Whether each of some women draws a uniform number below the probability.
+
+    The number's first byte decides for all but one in 256, and only those draw the rest of it.
+    """
+    if not 0 < probability < 1:
+        return np.full(size, probability >= 1)
+    first, rest = divmod(256 * float(probability), 1)
+    luck = random.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
+    below: Mask = luck < int(first)
+    (tied,) = (luck == int(first)).nonzero()
+    below[tied] = random.random(len(tied)) < rest
+    return below
+
+
 def pregnancy_outcome(random: Generator, size: int, birth: float) -> dict[Exposed, Mask]:
-    gives_birth = random.random(size) < birth
+    gives_birth = happens(random, size, birth)
     return {Exposed.BIRTHS: gives_birth, Exposed.LOSSES: ~gives_birth}
 
 
 def incidence(random: Generator, exposed: Mask, risk: float) -> Mask:
-    return exposed & (random.random(len(exposed)) < risk)
+    return exposed & happens(random, len(exposed), risk)
 
 
 def severity(random: Generator, sick: Mask, shares: list[float]) -> list[Mask]:
-    if len(shares) == 1:
-        return [sick]
-    luck = random.random(len(sick))
-    edges = [0, *np.cumsum(shares[:-1]), 1]
-    return [sick & (luck >= edges[i]) & (luck < edges[i + 1]) for i in range(len(shares))]
+    split, left = [], 1.0
+    for share in shares[:-1]:
+        split.append(sick & happens(random, len(sick), share / left if left > 0 else 0))
+        sick, left = sick ^ split[-1], left - share
+    return [*split, sick]
 
 
 def mortality(random: Generator, size: int, cases: list[Cases]) -> Mask:
-    """The one joint step: a woman dies with the sum of her cases' cfrs, at most 1."""
-    summed = np.zeros(size)
-    for one in cases:
-        if one.cfr:
-            summed += one.who * one.cfr
-    return random.random(size) < summed
+    """The one joint step: a woman dies with the sum of her cases' cfrs, at most 1.
+
+    Her own sum is looked up only if her luck is below the most that any woman's could be.
+    """
+    most = min(1.0, sum(one.cfr for one in cases))
+    dead = happens(random, size, most)
+    (at_risk,) = dead.nonzero()
+    summed = sum(one.who.take(at_risk) * one.cfr for one in cases if one.cfr)
+    dead[at_risk] = random.random(len(at_risk)) * most < summed
+    return dead
 
 
 def cause_of_death(random: Generator, dead: Mask, cases: list[Cases]) -> list[Mask]:
     """For each kind of case, which of the dead it killed: in proportion to its cfr."""
-    who = np.flatnonzero(dead)
-    cumulative = np.cumsum([np.zeros(len(who)), *(one.who[who] * one.cfr for one in cases)], axis=0)
+    (who,) = dead.nonzero()
+    cfrs = np.array([0.0, *(one.cfr for one in cases)])[:, None]
+    cumulative = (np.array([dead[who], *(one.who[who] for one in cases)]) * cfrs).cumsum(axis=0)
     luck = random.random(len(who)) * cumulative[-1]
     return list((cumulative[:-1] <= luck) & (luck < cumulative[1:]))
 
@@ -66,12 +86,13 @@ def survivors(dead: Mask) -> Mask:
 
 def years_lived_with_disability(cases: Cases, dead: Mask) -> float:
     """They accrue to every case, whether or not she is among the dead."""
-    return np.count_nonzero(cases.who) * cases.ylds
+    return int(np.count_nonzero(cases.who)) * cases.ylds
 
 
 def years_of_life_lost(random: Generator, deaths: int, years_left: Floats) -> float:
     """Each woman's age is anywhere in her age group, and she loses all that remains at it."""
-    return float(random.choice(years_left, deaths).sum())
+    ages = (random.random(deaths) * len(years_left)).astype(int)
+    return float(years_left[ages].sum())
 
 
 def _decide(random: Generator, decision: Decision, exposed: Mask, cell: Cell) -> list[Cases]:
@@ -95,11 +116,13 @@ def _batch(
     ]
     dead = mortality(random, size, cases)
     groups = {decision.cause: decision.exposed for decision in graph.decisions}
+    gave_birth = exposed[Exposed.BIRTHS][dead]
     for one, killed in zip(cases, cause_of_death(random, dead, cases), strict=True):
-        deaths = int(np.count_nonzero(killed))
+        if not (deaths := int(np.count_nonzero(killed))):
+            continue
         counts[one.cause, "deaths"] += deaths
         counts[one.cause, "ylls"] += years_of_life_lost(random, deaths, years_left)
-        misplaced = exposed[Exposed.BIRTHS][dead] != (groups[one.cause] is Exposed.BIRTHS)
+        misplaced = gave_birth != (groups[one.cause] is Exposed.BIRTHS)
         counts[one.cause, MISPLACED_DEATHS] += np.count_nonzero(killed & misplaced)
 
     exposed[Exposed.SURVIVORS] = survivors(dead)
@@ -107,11 +130,13 @@ def _batch(
         if decision.exposed is Exposed.SURVIVORS:
             cases += _decide(random, decision, exposed[Exposed.SURVIVORS], cell)
     for one in cases:
+        number = int(np.count_nonzero(one.who))
         for measure in {one.measure, "cases"}:
-            counts[one.cause, measure] += np.count_nonzero(one.who)
+            counts[one.cause, measure] += number
         counts[one.cause, "ylds"] += years_lived_with_disability(one, dead)
+    sizes = {group: int(np.count_nonzero(who)) for group, who in exposed.items()}
     for cause, group in groups.items():
-        counts[cause, "exposed"] += np.count_nonzero(exposed[group])
+        counts[cause, "exposed"] += sizes[group]
 
 
 def simulate(

@@ -96,7 +96,8 @@ def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[
         yield unsound(name, f"its index is not the artifact's sorted {', '.join(axes.levels)}")
     elif value.axes.columns != axes.columns:
         yield unsound(name, f"its columns are not the artifact's {len(axes.columns)}, in order")
-    elif (unfit := ~((value.values >= 0) & (value.values <= most))).any():
+    elif value.values.size and not 0 <= value.values.min() <= value.values.max() <= most:
+        unfit = ~((value.values >= 0) & (value.values <= most))
         cell, words = first_cell(value, unfit)
         limits = "from 0 to 1" if most == 1 else "finite and not negative"
         yield unsound(name, f"is {value.values[cell]:g} at {words}, and must be {limits}")

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import paired, read_any
+from perbirth._batch.each import all_of
 from perbirth._model import structure
-from perbirth._text import spans
+from perbirth._text import Progress, spans
 from perbirth._views.alignment import Move, align, largest_move, relative_changes
 
 # These describe the values, and their differences are reported in other ways.
@@ -122,8 +124,19 @@ def compare(a: AnyArtifact, b: AnyArtifact, rtol: float) -> Difference:
     return difference
 
 
-def compare_paths(a: Path, b: Path, rtol: float) -> Differences:
+def _compare_files(paths: tuple[Path, Path], rtol: float) -> Difference:
+    return compare(read_any(paths[0]), read_any(paths[1]), rtol)
+
+
+def compare_paths(
+    a: Path, b: Path, rtol: float, jobs: int | None, progress: Progress
+) -> Differences:
     paths, only_in_a, only_in_b = paired(a, b)
-    pairs = [compare(read_any(old), read_any(new), rtol) for old, new in paths]
+    pairs = []
+    for pair in all_of(partial(_compare_files, rtol=rtol), paths, jobs) if paths else ():
+        pairs.append(pair)
+        progress(
+            f"{Path(pair.a).name}: {'the same' if pair.same else 'differs'}", len(pairs), len(paths)
+        )
     pairs.sort(key=lambda pair: -max((abs(move.relative_change) for move in pair.moved), default=0))
     return Differences(pairs, only_in_a, only_in_b)

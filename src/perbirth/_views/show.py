@@ -81,10 +81,19 @@ def series_behind(artifact: AnyArtifact, name: str) -> list[InputSeries]:
 
 def interval(values: Floats) -> Floats:
     """The mean, 2.5th and 97.5th percentile over the last axis, which they replace."""
-    lower, upper = np.percentile(values, [2.5, 97.5], axis=-1)
+    # np.percentile gives the same, and takes several times as long as a whole sort.
+    ranked = np.sort(values, axis=-1)
+    places = np.array([0.025, 0.975]) * (values.shape[-1] - 1)
+    below, above = (
+        ranked[..., np.floor(places).astype(int)],
+        ranked[..., np.ceil(places).astype(int)],
+    )
+    bounds = below + (above - below) * (places % 1)
     # The mean of equal numbers can fall a last digit outside them.
-    mean = np.clip(values.mean(axis=-1), values.min(axis=-1), values.max(axis=-1))
-    return np.stack([mean, lower, upper], axis=-1)
+    mean = np.minimum(np.maximum(values.mean(axis=-1), ranked[..., 0]), ranked[..., -1])
+    return np.where(
+        np.isnan(mean)[..., None], np.nan, np.concatenate([mean[..., None], bounds], axis=-1)
+    )
 
 
 def key_rows(artifact: AnyArtifact, name: str, draw: int | None) -> list[dict[str, Any]] | None:
@@ -111,3 +120,10 @@ def findings_of(artifact: AnyArtifact) -> tuple[Finding, ...]:
 
 def record_of(artifact: AnyArtifact) -> Provenance | None:
     return artifact.provenance if isinstance(artifact, Contents) else None
+
+
+def unit_of(artifact: Contents, name: str) -> str:
+    name = artifact.provenance.settings.aliases.get(name, name)
+    if name in needs.KEYS:
+        return needs.KEYS[name].unit.text
+    return structure.STRUCTURE_KEYS.get(name, ("", ""))[1]

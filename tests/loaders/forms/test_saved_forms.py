@@ -324,3 +324,44 @@ def test_a_sheet_with_a_far_cell_is_passed_over_before_it_is_expanded(cells, tmp
     cli("build", folder, "-o", tmp_path, "-j", 1, preexec_fn=little_memory)
     log = cli("build", folder, "--override", folder / "both.xlsx", "-o", tmp_path, status=1).stderr
     assert "sheet 'far': its few cells reach as far as" in log
+
+
+WIDE = extracts({7001: NAME}, draws=range(70))
+WIDE_CLEAN = perbirth.derive(WIDE.values())
+
+
+@settings(max_examples=15)
+@given(saved_text(WIDE["deaths"]))
+def test_many_draws_however_saved(content):
+    others = [
+        frame.to_csv(index=False).encode() for name, frame in WIDE.items() if name != "deaths"
+    ]
+    assert_same_values(derive_files([content, *others]), WIDE_CLEAN, rtol=0)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_many_plain_draws_take_the_quickest_way(ending, monkeypatch):
+    monkeypatch.setattr(delimited._Reader, "_quickly", None)
+    text = WIDE["deaths"].assign(location_name="São Testo").to_csv(lineterminator=ending)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "deaths.csv").write_bytes(text.encode())
+        artifact = perbirth.derive([folder, *(f for f in WIDE.values() if f is not WIDE["deaths"])])
+    assert_same_values(artifact, WIDE_CLEAN, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words"),
+    [
+        ("", "1", "row 3: draw_69 is empty"),
+        ("1x", "1", "row 3: draw_69 is '1x'"),
+        ("-1", "1", "row 3: draw_69 is negative"),
+        ("1,1", None, "row 3: has 78 cells"),
+    ],
+)
+def test_the_quickest_way_lets_no_fault_through(first, second, words):
+    lines = WIDE["deaths"].to_csv(index=False).splitlines()
+    for row, last in ((2, first), (3, second)):
+        lines[row] = lines[row].rpartition(",")[0] + ("" if last is None else f",{last}")
+    others = [frame.to_csv().encode() for name, frame in WIDE.items() if name != "deaths"]
+    with pytest.raises(perbirth.InputError, match=words):
+        derive_files(["\n".join([*lines, ""]).encode(), *others])

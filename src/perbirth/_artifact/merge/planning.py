@@ -22,7 +22,7 @@ from perbirth._artifact.keys import axes_of
 from perbirth._artifact.merge.choices import Choices, change
 from perbirth._artifact.merge.outcome import KeyChange
 from perbirth._artifact.provenance import MergeRecord
-from perbirth._artifact.reading import own_keys, read_keys
+from perbirth._artifact.reading import is_our_record, own_keys, read_keys
 from perbirth._errors import ArtifactError
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
@@ -87,7 +87,7 @@ def _require_same_location(ours: Contents, host: Host) -> None:
 
 def _require_room(host: Host, names: Sequence[str]) -> None:
     record = host.get(structure.PROVENANCE)
-    was_merged = isinstance(record, dict) and "perbirth_version" in record
+    was_merged = is_our_record(record)
     for key in host.nodes:
         is_taken = key in (structure.PROVENANCE, structure.FINDINGS) and not was_merged
         for name in (*names, structure.PROVENANCE, structure.FINDINGS):

@@ -36,9 +36,11 @@ from perbirth._loaders.forms.table import (
     find_header,
     label,
 )
+from perbirth._loaders.forms.wide import parse_wide
 
 HEAD = 1 << 18
 BLOCK = 1 << 23
+_WIDE = 64  # columns of numbers
 _DELIMITERS = ",\t;| "
 
 
@@ -164,6 +166,14 @@ class _Reader:
             yield from (future.result() for future in ahead)
 
     def _parse(self, block: bytes, width: int) -> Chunk:
+        has_points = self.notation.decimal == "." or (
+            not self.notation.decimal and self.notation.point_is_usual
+        )
+        is_wide = width and len(self.header.values) >= _WIDE and has_points
+        if is_wide and (
+            chunk := parse_wide(block, self.delimiter, self.header, width, self.decode)
+        ):
+            return chunk
         return self._quickly(block, width) or self._forgivingly(block, width)
 
     def _quickly(self, block: bytes, width: int) -> Chunk | None:

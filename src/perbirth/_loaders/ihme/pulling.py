@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from perbirth._errors import InputError, PerbirthError
 from perbirth._loaders.ihme.calls import Call, Held, calls, checked, versions_in
 from perbirth._loaders.ihme.databases import Databases
 from perbirth._model.declaration import Cause
-from perbirth._text import counted, listing
+from perbirth._text import Progress, counted, listing
 
 _RECORD = b"perbirth.fetch"
 
@@ -85,7 +85,7 @@ def fetch_extracts(
     release: int,
     path: Path,
     causes: Sequence[Cause],
-    progress: Callable[[str, int, int], None],
+    progress: Progress,
 ) -> int:
     """Pulls what the folder lacks, and returns how many files that made."""
     databases = Databases(release)

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
 from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
@@ -113,8 +111,8 @@ def _estimates(reading: Reading, years: Sequence[int]) -> dict[int, Estimate]:
     return {
         years[index]: Estimate(part.values[index], is_summary=not part.has_draws)
         for part in reading.parts
-        for index in np.flatnonzero(part.years).tolist()
-        if index not in refused
+        for index, is_own in enumerate(part.years.tolist())
+        if is_own and index not in refused
     }
 
 

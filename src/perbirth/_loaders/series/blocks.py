@@ -3,6 +3,7 @@
 Arrays here are (year, age), so that thirty years cost little more than one.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,18 +37,18 @@ class Sheet:
         self._roundings: dict[int, Rounding | None] = {}
         values = rows.values
         if self.origin.draws:
-            self.values, self.largest = values, values.max(axis=1)
-            self.sound = (values.min(axis=1) >= 0) & (self.largest < np.inf)
+            self.values = values
             with np.errstate(all="ignore"):
                 means = values.mean(axis=1)
+            self.sound = (values.min(axis=1) >= 0) & (means < np.inf)
         else:
             # No interval becomes one of zero width.
             has_interval = ~np.isnan(values[:, 1:]).all(axis=1, keepdims=True)
             self.values = np.where(has_interval, values, np.repeat(values[:, :1], 3, axis=1))
             means, lower, upper = self.values.T
-            self.largest = means
             inside = (means >= lower * (1 - SAME)) & (means <= upper * (1 + SAME))
             self.sound = inside & (lower >= 0) & (upper < np.inf)
+        self.is_sound = bool(self.sound.all())
         # One more, for the position -1 of a cell that is not there.
         self.means = np.append(np.where((means >= 0) & (means < np.inf), means, np.nan), np.nan)
 
@@ -69,6 +70,7 @@ class Block:
     at: Ints  # each cell's position in the sheet, or -1
     per: int  # the people that a value is for
     why_this_unit: str
+    is_complete: bool  # in every year and age group, as is usual
 
     @property
     def kind(self) -> Kind:
@@ -139,37 +141,47 @@ class Cell(NamedTuple):
         return f"{self.block.origin.where}, row {self.row}"
 
 
-def _block(sheet: Sheet, number: int, at: Ints) -> Block:
-    kind, origin = KINDS[number], sheet.origin
-    ages = at[:, ALL_AGES:] if kind.series == gbd.SBR else at[:, :ALL_AGES]
+def _unit(kind: Kind, origin: Origin) -> tuple[int, str]:
+    """The people that a value is for, and why."""
     if kind.per != UNSTATED:
-        return Block(sheet, number, ages, kind.per, "as its rows say")
+        return kind.per, "as its rows say"
     if kind.is_rate and kind.series.is_burden:
-        return Block(sheet, number, ages, origin.per, origin.why_this_unit)
+        return origin.per, origin.why_this_unit
     if kind.series.measure == gbd.RATIO:
-        return Block(sheet, number, ages, gbd.PER_100K, "")
-    return Block(sheet, number, ages, 1, origin.why_this_unit if origin.is_fallback else "")
+        return gbd.PER_100K, ""
+    return 1, origin.why_this_unit if origin.is_fallback else ""
 
 
-def _laid_out(sheet: Sheet, years: Sequence[int]) -> Iterator[Block]:
+def _laid_out(sheet: Sheet, year: Ints, years: int) -> Iterator[Block]:
+    """``year`` has the position of each row's year."""
     ids = sheet.rows.ids
-    kinds, kind = np.unique(ids[:, KIND], return_inverse=True)
-    cell = (kind * len(years) + np.searchsorted(years, ids[:, YEAR])) * (ALL_AGES + 1) + ids[:, AGE]
+    kinds = distinct(ids[:, KIND])
+    shape = (len(kinds), years, ALL_AGES + 1)
+    cell = (np.searchsorted(kinds, ids[:, KIND]) * years + year) * shape[2] + ids[:, AGE]
     waiting = np.arange(len(ids))
     while len(waiting):  # each repeat of a row goes into a further block
-        filled, first = np.unique(cell[waiting], return_index=True)
-        at = np.full((len(kinds), len(years), ALL_AGES + 1), -1)
-        at.flat[filled] = waiting[first]
-        for index in distinct(kind[waiting[first]]):
-            yield _block(sheet, int(kinds[index]), at[index])
-        waiting = np.delete(waiting, first)
+        at = np.full(math.prod(shape), len(ids))
+        np.minimum.at(at, cell[waiting], waiting)
+        waiting = waiting[at[cell[waiting]] != waiting]
+        is_there = at < len(ids)
+        at = np.where(is_there, at, -1).reshape(shape)
+        counts = is_there.reshape(len(kinds), -1).sum(axis=1).tolist()
+        for number, own, count in zip(kinds, at, counts, strict=True):
+            kind = KINDS[number]
+            ages = own[:, ALL_AGES:] if kind.series == gbd.SBR else own[:, :ALL_AGES]
+            if count:
+                yield Block(sheet, number, ages, *_unit(kind, sheet.origin), count == ages.size)
 
 
 def blocks_of(rows: Rows, years: Sequence[int]) -> Iterator[Block]:
     """The years are in rising order. Rows of other years are left out."""
-    in_years = np.isin(rows.ids[:, YEAR], years)
+    known = np.array(years)
+    in_years = known.take(known.searchsorted(rows.ids[:, YEAR]), mode="clip") == rows.ids[:, YEAR]
     is_single = rows.ids[:, AGE] >= YEAR_OF_AGE
+    sheets = []
     if (groups := in_years & ~is_single).any():
-        yield from _laid_out(Sheet(rows if groups.all() else rows.where(groups), False), years)
+        sheets.append(Sheet(rows if groups.all() else rows.where(groups), is_summed=False))
     if (singles := in_years & is_single).any():
-        yield from _laid_out(Sheet(added_up(rows.where(singles)), True), years)
+        sheets.append(Sheet(added_up(rows.where(singles)), is_summed=True))
+    for sheet in sheets:
+        yield from _laid_out(sheet, known.searchsorted(sheet.rows.ids[:, YEAR]), len(years))

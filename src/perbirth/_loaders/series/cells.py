@@ -55,6 +55,11 @@ class Form:
     rank: Rank
     blocks: list[Block] = field(default_factory=list)
 
+    @property
+    def is_complete(self) -> bool:
+        """Then no year or age needs a look of its own, which is most of the work otherwise."""
+        return self.blocks[0].is_complete
+
     @cached_property
     def present(self) -> Mask:
         return reduce(np.logical_or, (block.at >= 0 for block in self.blocks))
@@ -79,7 +84,7 @@ class Form:
         return [Cell(one, int(one.at[year, age])) for one in self.blocks if one.at[year, age] >= 0]
 
     def blocks_in(self, years: Mask) -> list[Block]:
-        return [block for block in self.blocks if (block.at[years] >= 0).any()]
+        return [one for one in self.blocks if one.is_complete or (one.at[years] >= 0).any()]
 
     def files(self, years: Mask) -> list[str]:
         return sorted({block.origin.source.name for block in self.blocks_in(years)})
@@ -103,6 +108,7 @@ class Cells:
         self.assumed, self.years = assumed, years
         self.notes: list[Note] = []
         self.forms: dict[Series, list[Form]] = {}  # the best first
+        self.all_years = np.ones(len(years), bool)
         self._covered: dict[Series, Mask] = {}
         # By name, so that the order in which the files were given leaves no trace.
         in_order = sorted(pieces, key=lambda rows: (rows.origin.source.name, rows.origin.where))
@@ -157,18 +163,31 @@ class Cells:
         self.notes += [Note(series, year, message, kind, level) for year in self.named(years)]
 
     def named(self, years: Mask) -> list[int]:
+        if years is self.all_years:
+            return list(self.years)
         return [self.years[index] for index in np.flatnonzero(years).tolist()]
 
     def winners(self, series: Series, up_to: int = OVERRIDE) -> Iterator[tuple[Form, Mask]]:
         """Each form that wins in some years, with those years. ``up_to`` limits the priority."""
-        undecided = np.ones(len(self.years), bool)
+        undecided = self.all_years
         for form in self.forms.get(series, ()):
-            if form.rank.priority <= up_to and (won := undecided & form.present.any(axis=1)).any():
+            if form.rank.priority > up_to:
+                continue
+            if form.is_complete and undecided is self.all_years:
+                yield form, undecided
+                return
+            if (won := undecided & form.present.any(axis=1)).any():
                 yield form, won
                 undecided = undecided & ~won
 
+    def is_complete(self, series: Series) -> bool:
+        """Whether its best form has every year and age group."""
+        return series in self.forms and self.forms[series][0].is_complete
+
     def has(self, series: Series) -> Mask:
         """The years in which it has any row."""
+        if self.is_complete(series):
+            return self.all_years
         present = (form.present.any(axis=1) for form in self.forms.get(series, ()))
         return reduce(np.logical_or, present, np.zeros(len(self.years), bool))
 
@@ -222,6 +241,8 @@ class Cells:
 
     def covered(self, series: Series) -> Mask:
         """(year, age): where there is a value, from the winning form or in its absence."""
+        if self.is_complete(series):
+            return self.forms[series][0].present
         if series not in self._covered:
             covered = np.zeros((len(self.years), ages_of(series)), bool)
             if series in self.assumed:

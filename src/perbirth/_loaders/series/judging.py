@@ -36,6 +36,8 @@ def agreed_values(form: Form, years: Mask, named: Sequence[int]) -> tuple[Floats
     blocks = form.blocks_in(years)
     form = form if len(blocks) == len(form.blocks) else replace(form, blocks=blocks)
     values = form.gathered(lambda block: block.values)
+    if len(blocks) == 1 and blocks[0].is_complete and blocks[0].sheet.is_sound:
+        return values, []
     suspect = ~form.gathered(lambda block: block.sheet.sound[block.at])
     for block in blocks[1:]:
         suspect |= (block.at >= 0) & (block.values != values).any(axis=2)
@@ -98,6 +100,8 @@ def above_ceiling(form: Form, rates: Floats, years: Mask, over: str) -> Iterator
     """``rates`` are (year, age, column), and ``over`` names what a number was divided by."""
     ceiling = ceiling_of(form.series)
     rates = rates if form.rank.has_draws else rates[:, :, :1]
+    if rates.max() <= ceiling:
+        return
     for (year,) in positions(years & (rates.max(axis=(1, 2)) > ceiling)):
         age, column = np.unravel_index(rates[year].argmax(), rates[year].shape)
         cell = form.cells(year, int(age))[0]
@@ -117,17 +121,15 @@ def how_read(block: Block, over: str) -> str:
 
 def tenfold_off(pair: Pair, women: Floats, years: Mask) -> Iterator[Refusal]:
     """That a rate is per person is not confirmed for every file that looks so."""
-    doubtful = pair.rate.gathered(
-        lambda block: np.full(block.at.shape, block.per == 1 and not block.origin.unit_is_certain)
-    )
-    if not doubtful.any():
+    blocks = [one for one in pair.rate.blocks if one.per == 1 and not one.origin.unit_is_certain]
+    if not blocks:
         return
     numbers, implied = pair.number.means, pair.rate.means * women
     # Rounding and another round's population fit within tenfold; a unit does not.
     apart = (np.minimum(implied, numbers) > 0) & (
         (implied >= 10 * numbers) | (numbers >= 10 * implied)
     )
-    apart &= doubtful
+    apart &= replace(pair.rate, blocks=blocks).present
     for (year,) in positions(years & apart.any(axis=1)):
         age = int(apart[year].argmax())
         rate, number = pair.rate.cells(year, age)[0], pair.number.cells(year, age)[0]

@@ -43,7 +43,8 @@ class Coverage:
         return series in self._cells.forms and bool(self._cells.has(series)[self._years].any())
 
     def whole(self, series: Series) -> bool:
-        return bool(self._cells.covered(series)[self._years].all())
+        cells = self._cells
+        return cells.is_complete(series) or bool(cells.covered(series)[self._years].all())
 
     def gaps(self) -> dict[str, list[Series]]:
         return needs.gaps(self.has, self.whole, self._switched_on)

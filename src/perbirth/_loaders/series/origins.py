@@ -31,7 +31,7 @@ def _note_origin(part: Part, form: Form, cells: Cells) -> None:
             )
     if draws := max(block.origin.averaged for block in part.blocks):
         cells.note(series, part.years, f"{series} is the mean of the {draws} draws in {files}")
-    if (filled := zero_by_rule(form) & part.years[:, None]).any():
+    if not form.is_complete and (filled := zero_by_rule(form) & part.years[:, None]).any():
         ages = series.ages(filled.any(axis=0))
         cells.note(
             series,

@@ -24,6 +24,7 @@ class Plausibility:
         self._has_all_causes = has_all_causes
         self._women = reader[gbd.POPULATION].means
         self._births = self._total(reader[gbd.ASFR].means)
+        self._births[self._births == 0] = np.nan
         self._subcauses = [s for s in needed if s.measure == gbd.DEATHS and s != _ALL_DEATHS]
 
     def _total(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
@@ -31,8 +32,8 @@ class Plausibility:
         return total
 
     def _per_birth(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.where(self._births > 0, self._total(rates, women) / self._births, np.nan)
+        per_birth: Floats = self._total(rates, women) / self._births
+        return per_birth
 
     def _means(self, series: Series) -> Floats:
         """With an assumption in the years that have no data."""
@@ -57,11 +58,11 @@ class Plausibility:
     ) -> Mask:
         """Warns in the years in which the value is out of range, and returns those."""
         outside = np.zeros(len(values), bool)
-        for year, value in enumerate(values.tolist()):
-            if limits.outside(value):
-                outside[year] = limits.outside(value, float(slack()[year]) if slack else 0.0)
-        if outside.any():
-            year = int(np.flatnonzero(outside)[-1])
+        year = None
+        for index, value in enumerate(values.tolist()):
+            if limits.outside(value) and limits.outside(value, slack()[index] if slack else 0.0):
+                outside[year := index] = True
+        if year is not None:  # the message is about the latest
             message = (
                 f"{what(year) if what else self._source(series, year)} "
                 f"{limits.verdict(values[year])}"

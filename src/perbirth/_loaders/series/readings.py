@@ -74,6 +74,8 @@ class Reading:
     @cached_property
     def means(self) -> Floats:
         """NaN in the years that it lacks, or is refused in."""
+        if len(self.parts) == 1 and self.parts[0].years.all() and not self.refusals:
+            return self.parts[0].means
         means = self._joined(lambda part: part.means)
         means[[refusal.year for refusal in self.refusals]] = np.nan
         return means
@@ -103,21 +105,30 @@ class Reader:
 
     def __getitem__(self, series: Series) -> Reading:
         if series not in self._readings:
-            reading = Reading(series, (len(self.cells.years), ages_of(series)))
-            open_years = np.ones(len(self.cells.years), bool)
-            for form, years in self.cells.winners(series, self._up_to):
-                open_years &= ~years
-                if (whole := years & (form.present | zero_by_rule(form)).all(axis=1)).any():
-                    self._read(reading, form, whole)
-            if series == gbd.OLDER_POPULATION:
-                self._do_without(reading)
-                open_years &= ~self.cells.without_fistula
-            if open_years.any() and self.cells.pairs_for(series):
-                self._imply(reading, open_years)
-            elif series == gbd.POPULATION and self._up_to == OVERRIDE:
-                self._undo_smoothing(reading)
-            self._readings[series] = reading
+            self._readings[series] = self._reading(series)
         return self._readings[series]
+
+    def _reading(self, series: Series) -> Reading:
+        cells = self.cells
+        reading = Reading(series, (len(cells.years), ages_of(series)))
+        winners = list(cells.winners(series, self._up_to))
+        for form, years in winners:
+            if form.is_complete:
+                self._read(reading, form, years)
+            elif (whole := years & (form.present | zero_by_rule(form)).all(axis=1)).any():
+                self._read(reading, form, whole)
+        if series.is_burden or series == gbd.SBR:
+            return reading
+
+        open_years = ~np.logical_or.reduce([~cells.all_years, *(years for _, years in winners)])
+        if series == gbd.OLDER_POPULATION:
+            self._do_without(reading)
+            open_years &= ~cells.without_fistula
+        if open_years.any() and cells.pairs_for(series):
+            self._imply(reading, open_years)
+        elif series == gbd.POPULATION and self._up_to == OVERRIDE:
+            self._undo_smoothing(reading)
+        return reading
 
     def _women(self, series: Series, years: Mask) -> tuple[Reading, str]:
         population = self[series.women]
@@ -127,7 +138,7 @@ class Reader:
 
     def _read(self, reading: Reading, form: Form, years: Mask) -> None:
         values, refusals = agreed_values(form, years, self.cells.years)
-        means = np.where(form.present, form.means, 0.0)
+        means = form.means if form.is_complete else np.where(form.present, form.means, 0.0)
         blocks = form.blocks_in(years)
         part = Part(
             years,
@@ -145,7 +156,8 @@ class Reader:
         population, over = self._women(form.series, years)
         part.unit = how_read(blocks[0], over)
         sound = years.copy()
-        sound[[refusal.year for refusal in refusals]] = False
+        for refusal in refusals:
+            sound[refusal.year] = False
         if not form.rank.is_rate:
             _divide(part, population)
             sound &= ~np.isnan(population.means).any(axis=1)
@@ -169,10 +181,14 @@ class Reader:
 
         The causes' rates are for the groups' own population, so that is taken where it is known.
         """
-        pairs = self.cells.pairs_for(gbd.POPULATION)
-        for part in list(reading.parts) if pairs and not reading.refusals else ():
-            if not part.form or part.form.rank.is_grouped or part.form.rank.priority != ORDINARY:
-                continue
+        summed = [
+            part
+            for part in reading.parts
+            if part.form and not part.form.rank.is_grouped and part.form.rank.priority == ORDINARY
+        ]
+        if not summed or reading.refusals or not (pairs := self.cells.pairs_for(gbd.POPULATION)):
+            return
+        for part in summed:
             implied = Quotients(pairs)
             by_age = np.abs(part.means / implied.best - 1).max(axis=1)
             in_all = np.abs(part.means.sum(axis=1) / implied.best.sum(axis=1) - 1)

@@ -1,0 +1,64 @@
+"""The same work on each of many artifacts, with the same results for any number of jobs."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+from perbirth._batch.workers import jobs_for, run_in_processes
+from perbirth._errors import ArtifactError, PerbirthError, in_words
+
+_Item = TypeVar("_Item")
+_Done = TypeVar("_Done")
+
+
+class Failed(NamedTuple):
+    error: str
+
+
+def _attempt(
+    work: Callable[[_Item], _Done], numbered: tuple[int, _Item]
+) -> tuple[int, _Done | Failed]:
+    number, item = numbered
+    try:
+        return number, work(item)
+    except PerbirthError as error:
+        return number, Failed(str(error))
+    except Exception as error:  # whatever it is, the other files go on
+        return number, Failed(f"{item}: {in_words(error)}")
+
+
+def _died(numbered: tuple[int, object], why: str) -> tuple[int, Failed]:
+    return numbered[0], Failed(f"{numbered[1]}: {why}")
+
+
+def for_each(
+    work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
+) -> Generator[_Done | Failed, None, None]:
+    """The results in the order of the items. ``work`` goes to the workers, so it must pickle."""
+    jobs = jobs_for(len(items), jobs)
+    attempt = partial(_attempt, work)
+    numbered = enumerate(items)
+    # The first is done here, so that forked workers inherit its imports and the files' skeleton.
+    here = 1 if jobs > 1 and len(items) > 2 * jobs else 0 if jobs > 1 else len(items)
+    yield from (attempt(one)[1] for one in islice(numbered, here))
+    if jobs > 1:
+        waiting: dict[int, _Done | Failed] = {}
+        with closing(run_in_processes(attempt, numbered, jobs, _died)) as results:
+            for number, result in results:
+                waiting[number] = result
+                while here in waiting:
+                    yield waiting.pop(here)
+                    here += 1
+
+
+def all_of(
+    work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
+) -> Generator[_Done, None, None]:
+    """The same, where one failure ends the run."""
+    with closing(for_each(work, items, jobs)) as results:
+        for result in results:
+            if isinstance(result, Failed):
+                raise ArtifactError(result.error)
+            yield result

@@ -1,0 +1,56 @@
+"""Validating several artifacts as one run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.reading import read_artifact
+from perbirth._batch.each import Failed, for_each
+from perbirth._batch.workers import jobs_for
+from perbirth._text import Progress
+from perbirth._validation.checks import run_validation
+from perbirth._validation.limits import FALSE_ALARM_RATE, LONG_RUN
+from perbirth._validation.results import Validation
+
+_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Run:
+    simulants: int
+    seed: int = 0
+    draw: int | None = None
+    artifacts: int = 1  # they share the chance of a false alarm
+    by_age: bool = False  # whether the counts are kept, which are most of a result
+
+    def on(self, artifact: Contents, progress: Callable[[int], None] | None = None) -> Validation:
+        rate = FALSE_ALARM_RATE / self.artifacts
+        return run_validation(
+            artifact, self.simulants, self.seed, self.draw, rate, progress, self.by_age
+        )
+
+    def on_file(self, path: Path, progress: Callable[[int], None] | None = None) -> Validation:
+        return self.on(read_artifact(path, added_too=False), progress)
+
+
+def validate_files(
+    paths: Sequence[Path], run: Run, jobs: int | None, progress: Progress
+) -> Iterator[Validation | Failed]:
+    """Progress is by file or, in a long run in this process, in twentieths of each."""
+    steps = _STEPS if run.simulants >= LONG_RUN and jobs_for(len(paths), jobs) == 1 else 1
+    total, done, shown = steps * len(paths), 0, 0
+
+    def within_file(simulants: int) -> None:
+        nonlocal shown
+        if (step := done * steps + steps * simulants // run.simulants) > shown:
+            progress(f"{simulants:,} of {run.simulants:,} simulants", shown := step, total)
+
+    work = partial(run.on_file, progress=within_file if steps > 1 else None)
+    for path, result in zip(paths, for_each(work, paths, jobs), strict=True):
+        done += 1
+        if done * steps > shown:
+            verdict = "fail" if isinstance(result, Failed) else result.verdict
+            progress(f"{path.name}: {verdict}", shown := done * steps, total)
+        yield result

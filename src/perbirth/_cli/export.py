@@ -1,0 +1,46 @@
+"""``perbirth export``: artifacts as one tidy table."""
+
+from pathlib import Path
+
+import click
+
+from perbirth._cli.options import PATH, artifact_list, jobs_option
+from perbirth._cli.terminal import progress_of_many
+
+
+@click.command()
+@artifact_list
+@click.option(
+    "-o", "--output", required=True, type=PATH, metavar="FILE", help="Ending .csv or .parquet."
+)
+@click.option(
+    "--key",
+    "keys",
+    multiple=True,
+    metavar="KEY",
+    help="A part of the keys' names. Repeat for more; default: all that are by year.",
+)
+@click.option("--all-draws", is_flag=True, help="A row for each draw, not the mean and interval.")
+@jobs_option
+def export(
+    artifacts: tuple[Path, ...],
+    output: Path,
+    keys: tuple[str, ...],
+    all_draws: bool,
+    jobs: int | None,
+) -> None:
+    """Write artifacts as one table, for R or a spreadsheet.
+
+    An ARTIFACT may be a folder. Each row has a location, year, age group and key, with the mean and
+    95% interval over the draws.
+
+    \b
+    Example:
+      perbirth export artifacts -o risks.csv --key incidence_risk
+    """
+    from perbirth._views.export import Selection
+    from perbirth._views.export_file import write_export
+
+    with progress_of_many("Exporting") as progress:
+        write_export(list(artifacts), output, Selection(keys, all_draws), jobs, progress)
+    click.echo(output)

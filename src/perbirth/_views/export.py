@@ -1,0 +1,200 @@
+"""Artifacts as one tidy table: a row for each location, year, age group and key."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from perbirth._arrays import Floats, Ints
+from perbirth._artifact.contents import Contents
+from perbirth._artifact.frames import Axes, Frame, changed_keys
+from perbirth._artifact.hosting import as_built
+from perbirth._artifact.reading import read_artifact
+from perbirth._batch.each import all_of
+from perbirth._errors import ArtifactError, InputError
+from perbirth._model import structure
+from perbirth._model.naming import keys_like, no_key_like
+from perbirth._text import Progress, inert, listing
+from perbirth._views.show import interval, unit_of
+
+_LABELS = [
+    ("location", pa.string()),
+    ("location_id", pa.int64()),
+    ("year", pa.int64()),
+    ("age_start", pa.float64()),
+    ("age_end", pa.float64()),
+    ("key", pa.string()),
+    ("case_type", pa.string()),
+    ("unit", pa.string()),
+]
+_SUMMARY = [("mean", pa.float64()), ("lower", pa.float64()), ("upper", pa.float64())]
+_DRAWS = [("draw", pa.int64()), ("value", pa.float64())]
+log = logging.getLogger("perbirth")
+
+
+@dataclass(frozen=True)
+class Selection:
+    parts: tuple[str, ...]  # of the keys' names; none for all
+    all_draws: bool
+    for_spreadsheet: bool = False
+
+    @property
+    def schema(self) -> Any:
+        return pa.schema(_LABELS + (_DRAWS if self.all_draws else _SUMMARY))
+
+
+class _Piece(NamedTuple):
+    """What one artifact gives."""
+
+    location: str
+    tables: Iterable[Any]
+    matched: set[str]  # the parts that fit a key
+    names: list[str]  # of all its keys
+    edited: list[str]
+
+
+def _array(values: NDArray[Any], kind: Any) -> Any:
+    """NaN becomes null. ``pa.array`` would load pandas, which is slow."""
+    is_whole = kind == pa.int64()
+    known = np.packbits(~np.isnan(values), bitorder="little")
+    data = np.nan_to_num(values).astype(np.int64) if is_whole else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(kind, len(values), [pa.py_buffer(known), pa.py_buffer(data)])
+
+
+def _texts(texts: Sequence[str | None], codes: Ints, selection: Selection) -> Any:
+    shown = [inert(text) if text and selection.for_spreadsheet else text or "" for text in texts]
+    encoded = [text.encode(errors="replace") for text in shown]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    known = np.packbits([text is not None for text in texts], bitorder="little")
+    buffers = [pa.py_buffer(one) for one in (known, ends, b"".join(encoded))]
+    strings = pa.Array.from_buffers(pa.string(), len(texts), buffers)
+    return strings.take(pa.Array.from_buffers(pa.int64(), len(codes), [None, pa.py_buffer(codes)]))
+
+
+@lru_cache(maxsize=32)
+def _row_labels(axes: Axes) -> tuple[Floats, list[str | None]]:
+    """(row, 3) years and ages, and each row's case type."""
+    nothing = [None] * len(axes.rows)
+    numbers = [
+        axes.level(name) if name in axes.levels else nothing
+        for name in ("year_start", "age_start", "age_end")
+    ]
+    types = [axes.level(name) for name in axes.levels if name.endswith("_case_type")]
+    return np.array(numbers, np.float64).T, types[0] if types else list(nothing)
+
+
+def _table(artifact: Contents, frames: Mapping[str, Frame], selection: Selection) -> Any:
+    labels = [_row_labels(frame.axes) for frame in frames.values()]
+    key = np.repeat(np.arange(len(frames)), [len(types) for _, types in labels])
+    case_types = [one for _, types in labels for one in types]
+    kinds = list(dict.fromkeys(case_types))
+    case_type = np.array([kinds.index(one) for one in case_types])
+    numbers = np.concatenate([one for one, _ in labels])
+    if selection.all_draws:
+        (frame,) = frames.values()
+        rows, width = frame.values.shape
+        key, case_type, numbers = (
+            np.repeat(one, width, axis=0) for one in (key, case_type, numbers)
+        )
+        draws = np.tile(np.array(frame.axes.draws or [np.nan], np.float64), rows)
+        values = [_array(draws, pa.int64()), _array(frame.values.ravel(), pa.float64())]
+    else:
+        by_width = groupby(frames.values(), lambda frame: frame.values.shape[1])
+        summary = np.concatenate(
+            [interval(np.concatenate([f.values for f in run])) for _, run in by_width]
+        )
+        values = [_array(column, pa.float64()) for column in summary.T]
+    id = artifact.provenance.location_id
+    columns = [
+        _texts([artifact.location], np.zeros_like(key), selection),
+        _array(np.full(len(key), np.nan if id is None else id, np.float64), pa.int64()),
+        _array(numbers[:, 0], pa.int64()),
+        _array(numbers[:, 1], pa.float64()),
+        _array(numbers[:, 2], pa.float64()),
+        _texts(list(frames), key, selection),
+        _texts(kinds, case_type, selection),
+        _texts([unit_of(artifact, name) for name in frames], key, selection),
+    ]
+    return pa.Table.from_arrays([*columns, *values], schema=selection.schema)
+
+
+def _is_by_year(value: Any) -> bool:
+    if not isinstance(value, Frame) or value.has_text or "year_start" not in value.axes.levels:
+        return False
+    return bool(value.axes.draws) or len(value.axes.columns) == 1
+
+
+def _piece(selection: Selection, source: Contents | Path) -> _Piece:
+    whole = read_artifact(source, added_too=False) if isinstance(source, Path) else source
+    artifact, misfits = as_built(whole)
+    for name, problem in misfits.items():
+        raise ArtifactError(f"{artifact.path}: {name} {problem}. Merge it again.")
+    own = {*artifact.provenance.checksums, structure.STRUCTURE}
+    frames = {
+        name: one for name, one in artifact.stored.items() if name in own and _is_by_year(one)
+    }
+    found = {part: keys_like(part, frames) for part in selection.parts}
+    if selection.parts:
+        frames = {
+            name: one for name, one in frames.items() if any(name in fit for fit in found.values())
+        }
+    chosen = {name: value for name, value in whole.stored.items() if name in frames}
+    edited = changed_keys(chosen, artifact.provenance.checksums)
+    tables: Iterable[Any] = []
+    if selection.all_draws:  # a key at a time, and only when it is asked for
+        tables = (_table(artifact, {name: frame}, selection) for name, frame in frames.items())
+    elif frames:
+        tables = [_table(artifact, frames, selection)]
+    return _Piece(
+        artifact.location,
+        tables,
+        {part for part, fit in found.items() if fit},
+        list(artifact.stored),
+        edited,
+    )
+
+
+def _account_for(part: str, lacking: Sequence[str], sources: int, names: set[str]) -> None:
+    if len(lacking) < sources:
+        log.warning("No key like '%s' in %s.", part, listing(lacking, 5))
+    elif others := keys_like(part, names):
+        raise InputError(
+            f"{listing(sorted(others), 3)}: is no number by year. `perbirth show` prints it."
+        )
+    else:
+        raise no_key_like(part, names, listing(lacking, 3))
+
+
+def tables(
+    sources: Sequence[Contents | Path], selection: Selection, jobs: int | None, progress: Progress
+) -> Iterator[Any]:
+    """The table in pieces. All draws are too large to pass between processes, so they take one."""
+    lacking: dict[str, list[str]] = defaultdict(list)
+    names: set[str] = set()
+    pieces = all_of(partial(_piece, selection), sources, 1 if selection.all_draws else jobs)
+    for done, piece in enumerate(pieces, 1):
+        yield from piece.tables
+        if piece.edited:
+            log.warning(
+                "%s: %s changed after it was built.", piece.location, listing(piece.edited, 3)
+            )
+        names.update(piece.names)
+        for part in selection.parts:
+            if part not in piece.matched:
+                lacking[part].append(piece.location)
+        progress(piece.location, done, len(sources))
+    for part, locations in lacking.items():
+        _account_for(part, locations, len(sources), names)
+
+
+def as_frame(sources: Sequence[Contents | Path], selection: Selection) -> Any:
+    pieces = tables(sources, selection, 1, lambda *step: None)
+    return pa.concat_tables([selection.schema.empty_table(), *pieces]).to_pandas()
