@@ -1,12 +1,13 @@
 """Measures perbirth against the usual way and against the floor, and prints a Markdown table.
 
-    python benchmarks/run.py [--locations 204] [--draws 500] [--repeats 3]
+    python benchmarks/run.py [--locations 204] [--draws 500] [--years 34] [--repeats 3]
 
 Each time is that of a whole process, and the median of the repeats. It needs Linux or macOS, the
-`test` extra, and at full size about 9 GB of temporary space.
+`test` extra, and at full size about 10 GB of temporary space.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import shutil
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -40,7 +42,7 @@ class Run(NamedTuple):
     output: str
 
 
-def run(*command, fresh=None):
+def run(*command, fresh=None, status=0):
     if fresh:
         shutil.rmtree(fresh, ignore_errors=True)
     os.sync()
@@ -52,7 +54,7 @@ def run(*command, fresh=None):
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
         errors.seek(0)
-        if process.returncode:
+        if process.returncode != status:
             sys.exit(f"{command} failed:\n{errors.read()}")
         unit = 1 if sys.platform == "darwin" else 1024
         return Run(seconds, usage.ru_maxrss * unit / 1e6, output.read())
@@ -98,12 +100,22 @@ def batch(work, locations, draws, repeats):
             sys.executable, HERE / "floor.py", extracts, folder, locations, length, fresh=folder
         )
 
+    other = work / "other"
+    run(PERBIRTH, "build", extracts, "-o", other, "--seed", 1)
+    afterwards = {
+        "`validate`": lambda: run(PERBIRTH, "validate", out),
+        "`validate --simulants 0`": lambda: run(PERBIRTH, "validate", out, "--simulants", 0),
+        "`diff`, every file changed": lambda: run(PERBIRTH, "diff", out, other, status=1),
+        "`report`": lambda: run(PERBIRTH, "report", out, "-o", work / "report.html"),
+        "`export`": lambda: run(PERBIRTH, "export", out, "-o", work / "table.csv"),
+    }
     found = in_turn(
         repeats,
         baseline=baseline,
         one=lambda: build(1),
         two=lambda: build(2),
         again=lambda: build(2, fresh=None),
+        **afterwards,
         floor=floor,
     )
     run(sys.executable, "-c", SAME_VALUES, out / "demoland.hdf", work / "slow" / "demoland.hdf")
@@ -113,11 +125,15 @@ def batch(work, locations, draws, repeats):
     for name, what in names.items():
         seconds = found[name].seconds
         each = f"{1000 * seconds / locations:.0f} ms a location"
-        row(what, found[name], f"{each}, {slow / seconds:.0f}x the baseline")
+        floors = f", {seconds / found['floor'].seconds:.1f}x the floor" * (name == "one")
+        row(what, found[name], f"{each}, {slow / seconds:.0f}x the baseline{floors}")
     row("`--jobs 2`, all up to date", found["again"])
+    for name in afterwards:
+        row(name, found[name], f"{found[name].seconds / found['one'].seconds:.2f}x `--jobs 1`")
     megabytes = sum(path.stat().st_size for path in extracts.iterdir()) / 1e6
     written = sum(path.stat().st_size for path in out.iterdir()) / 1e6
-    shutil.rmtree(work / "floor")
+    for folder in (work / "floor", other):
+        shutil.rmtree(folder)
 
     decade = work / "decade"
     run(PERBIRTH, "demo", decade, *size, "--years", "2014-2023")
@@ -132,8 +148,39 @@ def batch(work, locations, draws, repeats):
         "the latest of ten years, `--jobs 1`",
         run(PERBIRTH, "build", decade, "-o", out, "--jobs", 1, fresh=out),
     )
+    for folder in (decade, out):
+        shutil.rmtree(folder)
     volume = f"{megabytes:,.0f} MB of CSV in, {written:,.0f} MB out"
     return f"{locations} locations x {draws} draws: {volume}."
+
+
+def public_route(work, locations, years, repeats):
+    download, out = work / "download", work / "public"
+    run(
+        PERBIRTH,
+        "demo",
+        download,
+        "--public",
+        "--locations",
+        locations,
+        "--years",
+        f"{2024 - years}-2023",
+    )
+    given = (download / "download.zip", "--preset", "public")
+    found = in_turn(
+        repeats,
+        scan=lambda: run(PERBIRTH, "scan", *given),
+        latest=lambda: run(PERBIRTH, "build", *given, "-o", out, fresh=out),
+        every=lambda: run(PERBIRTH, "build", *given, "-o", out, "--years", "all", fresh=out),
+    )
+    row(f"one download of {years} years: the latest", found["latest"])
+    row("the same: `--years all`", found["every"])
+    row(
+        "the same: `scan`",
+        found["scan"],
+        f"{found['scan'].seconds / found['every'].seconds:.2f}x that",
+    )
+    shutil.rmtree(out)
 
 
 def start_up(work, repeats):
@@ -161,14 +208,17 @@ def simulation(artifact, repeats, most):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    defaults = {"locations": 204, "draws": 500, "repeats": 3, "simulants": 100_000_000}
+    defaults = {"locations": 204, "draws": 500, "years": 34, "repeats": 3, "simulants": 100_000_000}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
+    # As `pip install` does, and an editable install may not.
+    compileall.compile_dir(find_spec("perbirth").submodule_search_locations[0], quiet=1)
     print("| what | seconds | peak MB | in comparison |\n|---|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
         size = batch(work, options.locations, options.draws, options.repeats)
+        public_route(work, options.locations, options.years, options.repeats)
         simulation(start_up(work, options.repeats), options.repeats, options.simulants)
     packages = ("numpy", "pandas", "pyarrow", "tables", "vivarium-artifact")
     print(f"\n{size}")

@@ -81,7 +81,7 @@ def test_each_help_has_an_example_that_runs(command, cli, run):
 
 
 def test_the_benchmark_runs(run):
-    size = "--locations 1 --draws 2 --repeats 1 --simulants 500"
+    size = "--locations 1 --draws 2 --years 2 --repeats 1 --simulants 500"
     result = run("sh", f"python {ROOT / 'benchmarks/run.py'} {size}")
     assert result.returncode == 0 and "x the baseline" in result.stdout
 

@@ -32,3 +32,22 @@ def distinct(keys: Ints) -> list[int]:
 def at_any_age(cells: NDArray[Any]) -> Mask:
     """From (year, age) to the years in which any cell is true."""
     return np.asarray(cells.any(axis=1))
+
+
+class Shelf:
+    """Room for many arrays in a few large ones, which the system provides far quicker."""
+
+    _SIZE = 1 << 23  # numbers
+
+    def __init__(self) -> None:
+        self._room = np.empty(0)
+
+    def put(self, values: Floats, rows: Ints) -> Floats:
+        """A copy of some rows. Small ones get their own memory, so as to hold no shelf alive."""
+        size = len(rows) * values.shape[1]
+        if not self._SIZE // 32 < size < self._SIZE // 4:
+            return values[rows]
+        if size > len(self._room):
+            self._room = np.empty(self._SIZE)
+        place, self._room = self._room[:size].reshape(len(rows), -1), self._room[size:]
+        return values.take(rows, axis=0, out=place, mode="clip")

@@ -148,3 +148,11 @@ def test_vivarium_meets_it_where_the_cap_matters(root, tmp_path, causes):
 
 def test_the_example_refuses_a_draw_that_is_not_there(root, demo):
     assert "has no draw 99" in vivarium(root, demo / "artifacts/demoland.hdf", "--draw", 99).stderr
+
+
+@pytest.mark.parametrize("probability", [0, 1e-4, 1 / 256, 0.3, 0.9999, 1])
+def test_a_byte_and_a_tie_break_give_the_probability_exactly(probability):
+    size = 20_000_003
+    count = simulation.happens(np.random.default_rng(0), size, probability).sum()
+    low, high = stats.binom(size, probability).interval(1 - 1e-6)
+    assert low <= count <= high

@@ -56,7 +56,7 @@ class Frame:
 
     @property
     def has_text(self) -> bool:
-        return bool(self.values.dtype == object)
+        return self.values.dtype.hasobject
 
     def to_pandas(self) -> pd.DataFrame:
         import pandas as pd

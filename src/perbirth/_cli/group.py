@@ -1,5 +1,6 @@
 """What surrounds every command: the log, and errors as messages with an exit status."""
 
+import atexit
 import gc
 import logging
 import os
@@ -30,6 +31,9 @@ class Group(click.Group):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Little here forms cycles, so frequent collection would only cost time.
         gc.set_threshold(100_000)
+        # Once glibc has freed a block of this size, it keeps that much memory from one location or
+        # file to the next, where it would hand it back and ask for it again page by page.
+        bytes(30_000_000)
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")
         try:
@@ -50,6 +54,8 @@ class Group(click.Group):
             context.exit(_INTERRUPTED)
         finally:
             log.removeHandler(handler)
+            # At exit Python would search all that was imported for cycles, to no end.
+            atexit.register(gc.freeze)
 
     def list_commands(self, context: click.Context) -> list[str]:
         return list(self.commands)

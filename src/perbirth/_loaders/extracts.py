@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from perbirth._arrays import Ints, Mask, distinct
+from perbirth._arrays import Ints, Mask, Shelf, distinct
 from perbirth._errors import InputError
 from perbirth._loaders.forms import files
 from perbirth._loaders.forms.dataframes import open_frame
@@ -73,6 +73,7 @@ class Extracts:
         self.cause_places: set[int] = set()
         self.cause_years: set[int] = set()
         self._settings = settings
+        self._shelf = Shelf()
         self._tolerant = tolerant
         self._paths: list[tuple[Source, Path]] = []
         self._wanted_draws = _wanted_kinds(settings)
@@ -266,7 +267,7 @@ class Extracts:
 
     def _keep(self, rows: Rows, keep: Mask) -> None:
         if keep.any():
-            self.rows.append(rows if keep.all() else rows.where(keep))
+            self.rows.append(rows.where(keep, self._shelf.put(rows.values, np.flatnonzero(keep))))
 
     def _note_causes(self, ids: Ints) -> None:
         latest = max(self.cause_years, default=0)

@@ -94,8 +94,8 @@ class Accounts:
 
     def at_draw(self, rate: Floats, column: int) -> float:
         """The same for one draw, which ``rate`` may be the only one of."""
-        values = rate[:, :, [column if rate.shape[2] > 1 else 0]]
-        return float((values * self._women).sum()) / len(values)
+        values = rate[:, :, column if rate.shape[2] > 1 else 0]
+        return float((values * self._women[:, :, 0]).sum()) / len(values)
 
     def _amount(self, gap: Floats, measure: str) -> str:
         numbers = self.per_year(gap)

@@ -49,11 +49,12 @@ class Rows(NamedTuple):
     values: Floats
     flaws: Flaws  # by row number and column
 
-    def where(self, keep: Mask | Ints) -> "Rows":
+    def where(self, keep: Mask | Ints, values: Floats | None = None) -> "Rows":
+        """``values`` are those of the kept rows, if they are copied already."""
         ids = self.ids[keep]
         kept = set(ids[:, ROW].tolist()) if self.flaws else set()
         flaws = {cell: flaw for cell, flaw in self.flaws.items() if cell[0] in kept}
-        return Rows(self.origin, ids, self.values[keep], flaws)
+        return Rows(self.origin, ids, self.values[keep] if values is None else values, flaws)
 
     @classmethod
     def joined(cls, pieces: Sequence["Rows"]) -> "Rows":

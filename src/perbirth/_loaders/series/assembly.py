@@ -43,10 +43,10 @@ def reader_for(given: Given, years: tuple[int, ...]) -> Reader:
 
 
 def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
-    by_set = {origin.draws: origin for origin in origins if origin.draws}
+    by_set = {origin.draws: origin for origin in dict.fromkeys(origins) if origin.draws}
     if not by_set:
         return tuple(range(asked or DEFAULT_DRAWS))
-    held = [f"{origin.where} has draws {spans(draws)}" for draws, origin in by_set.items()]
+    held = (f"{origin.where} has draws {spans(draws)}" for draws, origin in by_set.items())
     if len(by_set) > 1:
         shared = sum(len(set(nth)) == 1 for nth in zip(*by_set, strict=False))
         alike = len({draws[:shared] for draws in by_set}) == 1 and shared
@@ -56,9 +56,11 @@ def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...
         raise InputError(f"The series have different sets of draws: {'; '.join(held)}. {remedy}.")
     (draws,) = by_set
     if len(draws) > MOST_DRAWS:
-        raise InputError(f"{held[0]}, and an artifact holds at most 3,000. Pass --draws.")
+        raise InputError(f"{next(held)}, and an artifact holds at most 3,000. Pass --draws.")
     if asked and len(draws) < asked:
-        raise InputError(f"{asked} draws were asked for, but {held[0]}. Pass --draws {len(draws)}.")
+        raise InputError(
+            f"{asked} draws were asked for, but {next(held)}. Pass --draws {len(draws)}."
+        )
     return draws
 
 

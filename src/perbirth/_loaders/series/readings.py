@@ -130,12 +130,6 @@ class Reader:
             self._undo_smoothing(reading)
         return reading
 
-    def _women(self, series: Series, years: Mask) -> tuple[Reading, str]:
-        population = self[series.women]
-        part = population.part_in(int(years.argmax()))
-        verb = "in" if part and part.form else "implied by"
-        return population, f"the population {verb} {listing(part.files if part else (), 3)}"
-
     def _read(self, reading: Reading, form: Form, years: Mask) -> None:
         values, refusals = agreed_values(form, years, self.cells.years)
         means = form.means if form.is_complete else np.where(form.present, form.means, 0.0)
@@ -153,7 +147,9 @@ class Reader:
         reading.refusals += refusals
         if form.series.measure == gbd.PEOPLE:
             return
-        population, over = self._women(form.series, years)
+        population, over = self[form.series.women], ""
+        if not form.rank.is_rate:
+            over = _in_words(population.part_in(int(years.argmax())))
         part.unit = how_read(blocks[0], over)
         sound = years.copy()
         for refusal in refusals:
@@ -248,6 +244,11 @@ class Reader:
             reading.refusals += quotients.above(ceiling_of(series), years, what)
 
 
+def _in_words(population: Part | None) -> str:
+    verb = "in" if population and population.form else "implied by"
+    return f"the population {verb} {listing(population.files if population else (), 3)}"
+
+
 def _divide(part: Part, population: Reading) -> None:
     """From a number to a rate. None among no women is a rate of zero."""
     women, of_numbers = population.means, part.slack
@@ -260,8 +261,6 @@ def _divide(part: Part, population: Reading) -> None:
                 else np.where(numbers == 0, 0.0, numbers / women)
             )
 
-    part.values, part.means = (
-        per_woman(part.values, women[:, :, None]),
-        per_woman(part.means, women),
-    )
-    part.slack = lambda: per_woman(of_numbers() + part.means * population.slack, women)
+    part.values = per_woman(part.values, women[:, :, None])
+    means = part.means = per_woman(part.means, women)
+    part.slack = lambda: per_woman(of_numbers() + means * population.slack, women)
