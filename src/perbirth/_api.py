@@ -228,7 +228,7 @@ def merge(
     It takes two files, or two folders paired by name. ``keep`` and ``replace`` name keys or causes.
     If any host is refused, the others are finished first and ``ArtifactError`` is then raised.
     """
-    from perbirth._artifact.merge.files import Request, merge_paths, require_success
+    from perbirth._artifact.merge.merging import Request, merge_paths, require_success
 
     request = Request(_texts(keep, "keep"), _texts(replace, "replace"), dry_run, force)
     paths = (_path(ours, "ours"), _path(host, "host"), _path(output, "output"))

@@ -166,6 +166,12 @@ def test_igmes_table_is_joined_by_name(place, ratios, expected, tmp_path):
     assert ("for 2020, its last year" in notes) == (expected != 0.03)
 
 
+@pytest.mark.parametrize("year", ["X2020.5", "2020,5", "2,020.5", "2.020,5", "2 020,5"])
+def test_igmes_years_as_r_and_spreadsheets_write_them(year):
+    table = igme(Testland=19).rename(columns={"2020.5": year})
+    assert derive(causes(), table)[SBR_KEY].iloc[0, 0] == pytest.approx(20 / 980)
+
+
 def test_igme_by_year_under_the_covariate_and_not_its_other_tables(frames):
     years = pd.concat([causes().assign(year=year) for year in (2018, 2019, 2020)])
     sbr = derive(years, igme(Testland=19), years="all")[SBR_KEY]["value"]

@@ -71,7 +71,7 @@ def test_the_files_hold_the_same_table_and_text_stays_text(folder, cli, tmp_path
         cli("export", folder, "-o", tmp_path / name, *flags)
     expected = perbirth.export(folder, all_draws=bool(flags))
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "table.parquet"), expected)
-    text = pd.read_csv(tmp_path / "table.CSV", float_precision="round_trip")
+    text = pd.read_csv(tmp_path / "table.CSV")
     assert set(text["location"]) == {"Aland", f"'{NAME}"}
     pd.testing.assert_frame_equal(
         text.replace(f"'{NAME}", NAME), expected, check_dtype=False, check_exact=True

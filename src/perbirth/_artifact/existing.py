@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import IO
 
-from perbirth._artifact import seal
 from perbirth._artifact.frames import changed_keys
-from perbirth._artifact.hdf_reader import nodes, open_hdf
+from perbirth._artifact.hdf import seal
+from perbirth._artifact.hdf.reader import nodes, open_hdf
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import (
     Foreign,

@@ -8,10 +8,10 @@ from typing import Any, TypeGuard
 
 from pydantic import TypeAdapter, ValidationError
 
-from perbirth._artifact import seal, skeletons
 from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Opaque, Stored
-from perbirth._artifact.hdf_reader import (
+from perbirth._artifact.hdf import seal, skeletons
+from perbirth._artifact.hdf.reader import (
     LackingFilter,
     Unreadable,
     child,

@@ -28,7 +28,7 @@ def store(artifact: Contents, path: Path, force: bool) -> bool:
             ) from error
         if sys.platform == "win32":  # where an open file cannot be replaced
             stack.close()
-        from perbirth._artifact.hdf_writer import render
+        from perbirth._artifact.hdf.writer import render
 
         write_atomically(path, render(artifact.stored))
     return True

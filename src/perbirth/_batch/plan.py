@@ -4,13 +4,14 @@ import logging
 from collections.abc import Iterator, Mapping
 
 from perbirth._batch.deriving import Recipe, Task
-from perbirth._errors import InputError
+from perbirth._errors import InputError, in_words
 from perbirth._loaders.directory import Directory
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.cells import STANDS_FOR_ASFR
+from perbirth._loaders.series.given import Given
 from perbirth._model import gbd, needs
 from perbirth._model.estimates import Location
 from perbirth._settings.schema import Accepted, Settings
@@ -77,7 +78,11 @@ class Plan:
     def tasks(self) -> Iterator[Task]:
         """Made one at a time, since each holds a copy of its location's rows."""
         for place in self.places:
-            given, name = self._directory.given(place), self._names[place.location]
+            try:
+                given = self._directory.given(place)
+            except Exception as error:  # whatever it is, the other locations go on
+                given = Given(place.location, [], [], {}, refusal=in_words(error))
+            name = self._names[place.location]
             yield Task(given, name, self._recipe, place.named_by, self._accepted_at(place))
 
     def warn_of_unplaced(self) -> int:

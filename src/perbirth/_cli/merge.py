@@ -56,7 +56,7 @@ def merge(ours: Path, host: Path, output: Path, as_json: bool, **options: Any) -
     Example:
       perbirth merge artifacts/demoland.hdf simulation/demoland.hdf -o merged.hdf
     """
-    from perbirth._artifact.merge.files import Request, merge_paths, require_success
+    from perbirth._artifact.merge.merging import Request, merge_paths, require_success
 
     merges = []
     error = None

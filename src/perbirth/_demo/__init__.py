@@ -7,7 +7,7 @@ from pathlib import Path
 
 from perbirth._atomic import clear_leftovers, make_folder, replacing, write_atomically
 from perbirth._demo.download import write_download
-from perbirth._demo.extracts import pieces
+from perbirth._demo.draws import pieces
 from perbirth._errors import InputError
 
 _MARKER = "README.txt"

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._demo.extracts import as_csv
+from perbirth._demo.draws import as_csv
 from perbirth._demo.invention import FIRST_ID, Invention, location_name
 from perbirth._model import gbd, needs
 

@@ -11,9 +11,9 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from perbirth._artifact import seal
 from perbirth._artifact.frames import Stored
-from perbirth._artifact.hdf_writer import render
+from perbirth._artifact.hdf import seal
+from perbirth._artifact.hdf.writer import render
 
 _Path = tuple[str, ...]
 

@@ -8,7 +8,7 @@ import numpy as np
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents, locations_in
 from perbirth._artifact.frames import Frame, Opaque, Stored, changed_keys
-from perbirth._artifact.hdf_reader import nodes
+from perbirth._artifact.hdf.reader import nodes
 from perbirth._artifact.hosting import (
     Misfit,
     Row,

@@ -70,8 +70,9 @@ def _years(names: Sequence[str]) -> dict[int, int]:
     """By year, its first column. IGME's workbook repeats the years to the right, for the counts."""
     years: dict[int, int] = {}
     for index, name in enumerate(names):
-        if match := re.fullmatch(r"x?([12]\d{3})_5", name):
-            years.setdefault(int(match[1]), index)
+        # R puts an X in front, and a spreadsheet may group the digits as 2,021.5.
+        if match := re.fullmatch(r"x?([12]_?\d{3})_5", name):
+            years.setdefault(int(match[1].replace("_", "")), index)
     return years
 
 

@@ -7,14 +7,14 @@ from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
 from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
 from perbirth._loaders.layouts.stillbirths import carried_forward
-from perbirth._loaders.series.agreement import Agreement, releases_of
 from perbirth._loaders.series.cells import STANDS_FOR_ASFR, Cells
 from perbirth._loaders.series.given import Given
-from perbirth._loaders.series.long_term import note_long_term
 from perbirth._loaders.series.missing import Coverage, Lacking, explain
-from perbirth._loaders.series.origins import note_origins
-from perbirth._loaders.series.plausibility import Plausibility
 from perbirth._loaders.series.readings import Reader, Reading
+from perbirth._loaders.series.scrutiny.agreement import Agreement, releases_of
+from perbirth._loaders.series.scrutiny.long_term import note_long_term
+from perbirth._loaders.series.scrutiny.origins import note_origins
+from perbirth._loaders.series.scrutiny.plausibility import Plausibility
 from perbirth._loaders.series.settling import settle_units
 from perbirth._model import needs
 from perbirth._model.causes import RESIDUAL

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from perbirth._artifact.hdf_reader import open_hdf
+from perbirth._artifact.hdf.reader import open_hdf
 from perbirth._artifact.merge.copying import write_merged
 from perbirth._artifact.merge.outcome import KeyChange, Merge
 from perbirth._artifact.merge.planning import Host, plan

@@ -17,9 +17,9 @@ from typing import IO, Any, NamedTuple
 import h5py
 import numpy as np
 
-from perbirth._artifact import seal
 from perbirth._artifact.frames import Axes, Frame, Stored
-from perbirth._artifact.hdf_reader import BLOCK, TableShape, child, table_shape
+from perbirth._artifact.hdf import seal
+from perbirth._artifact.hdf.reader import BLOCK, TableShape, child, table_shape
 
 _LARGEST_FILE = 1 << 28
 _MOST_KEPT = 8

@@ -17,8 +17,8 @@ import numpy as np
 import tables
 from numpy.typing import NDArray
 
-from perbirth._artifact import seal
 from perbirth._artifact.frames import Axes, Frame, Stored
+from perbirth._artifact.hdf import seal
 
 _HDF5 = threading.Lock()  # the library is not thread-safe
 _last = threading.local()

@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from perbirth._artifact.frames import Axes, Frame
-from perbirth._artifact.literals import literal
+from perbirth._artifact.hdf.literals import literal
 from perbirth._errors import ArtifactError, PerbirthError
 from perbirth._text import printable
 

@@ -1,0 +1,1 @@
+"""Findings on series that can be built from: what disagrees, is implausible or stands in."""
