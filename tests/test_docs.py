@@ -37,8 +37,7 @@ def run(demo, ihme, tmp_path, request):
         )
     patch = draw_rows(3, {370: 1e-5}, places=[900_002], years=[2023], draws=range(20))
     patch.to_csv(tmp_path / "patch.csv")
-    (tmp_path / "downloads").mkdir()
-    with zipfile.ZipFile(tmp_path / "downloads/data.zip", "w") as archive:
+    with zipfile.ZipFile(tmp_path / "IHME-GBD_2023_DATA-xxxx-1.zip", "w") as archive:
         archive.writestr("data.csv", download("Ethiopia").to_csv(index=False))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
@@ -80,6 +79,14 @@ def test_each_help_has_an_example_that_runs(command, cli, run):
     assert run("sh", example).returncode == (command == "diff")
 
 
+def test_the_readme_shows_real_output(cli, tmp_path):
+    cli("demo", tmp_path, "--public", "--locations", 1)
+    cli("build", tmp_path / "download.zip", "--preset", "public", "-o", tmp_path)
+    lines = cli("show", tmp_path / "demoland.hdf", "sepsis.fatality").stdout.splitlines()
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1].splitlines()
+    assert len(shown) > 5 and set(shown) - {"..."} <= set(lines)
+
+
 def test_the_benchmark_runs(run):
     size = "--locations 1 --draws 2 --years 2 --repeats 1 --simulants 500"
     result = run("sh", f"python {ROOT / 'benchmarks/run.py'} {size}")
@@ -93,4 +100,6 @@ def test_links_lead_somewhere(page):
         assert linked.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                heading.lower().replace(" ", "-").replace("'", "") for heading in headings
+            ]
