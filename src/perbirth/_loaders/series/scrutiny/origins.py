@@ -60,8 +60,7 @@ def _note_unused_stillbirths(reader: Reader, given: Given) -> None:
         warn(
             np.logical_or.reduce(fell_back),
             f"the stillbirth figure for '{name}' fits no location, so this one fell back to a "
-            "general "
-            f"figure. If it is meant, write '{given.location.name}'",
+            f"general figure. If it is meant, write '{given.location.name}'",
         )
 
 
