@@ -34,6 +34,11 @@ def at_any_age(cells: NDArray[Any]) -> Mask:
     return np.asarray(cells.any(axis=1))
 
 
+def is_amount(values: Floats) -> Mask:
+    """Where a value is one that an extract may hold: finite, and zero or more."""
+    return (values >= 0) & (values < np.inf)
+
+
 class Shelf:
     """Room for many arrays in a few large ones, which the system provides far quicker."""
 

@@ -144,11 +144,8 @@ def _read(path: Path, added_too: bool) -> Contents:
             return contents
         with open_hdf(io.BytesIO(image) if image else file, where) as root:
             record = read_provenance(root, where)
-            provenance, found, own = (
-                checked_provenance(record, where),
-                nodes(root),
-                own_keys(record),
-            )
+            provenance = checked_provenance(record, where)
+            found, own = nodes(root), own_keys(record)
             stored = read_keys(found, own, where, added_too)
             if image and found.keys() == set(own):
                 skeletons.learn(image, found)

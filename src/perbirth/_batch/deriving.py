@@ -85,8 +85,8 @@ def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
             message = (
                 f"is named for stillbirths from 24 weeks, but is filled from "
                 f"{listing(lineage.files, 3) or 'the settings'}, and covariate 2267 counts "
-                "them from "
-                "28 weeks in GBD 2023. Name the file for 24 weeks in stillbirth_ratio_file"
+                "them from 28 weeks in GBD 2023. Name the file for 24 weeks in "
+                "stillbirth_ratio_file"
             )
             for year in lineage.years:
                 yield Finding("definition", "warning", name, year, None, None, None, message)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from perbirth._batch.workers import jobs_for, run_in_processes
@@ -40,17 +39,21 @@ def for_each(
     jobs = jobs_for(len(items), jobs)
     attempt = partial(_attempt, work)
     numbered = enumerate(items)
-    # The first is done here, so that forked workers inherit its imports and the files' skeleton.
-    here = 1 if jobs > 1 and len(items) > 2 * jobs else 0 if jobs > 1 else len(items)
-    yield from (attempt(one)[1] for one in islice(numbered, here))
-    if jobs > 1:
-        waiting: dict[int, _Done | Failed] = {}
-        with closing(run_in_processes(attempt, numbered, jobs, _died)) as results:
-            for number, result in results:
-                waiting[number] = result
-                while here in waiting:
-                    yield waiting.pop(here)
-                    here += 1
+    if jobs <= 1:
+        yield from (attempt(one)[1] for one in numbered)
+        return
+    done = 0
+    if len(items) > 2 * jobs:
+        # The first is done here, so that forked workers inherit its imports and its skeleton.
+        yield attempt(next(numbered))[1]
+        done = 1
+    waiting: dict[int, _Done | Failed] = {}
+    with closing(run_in_processes(attempt, numbered, jobs, _died)) as results:
+        for number, result in results:
+            waiting[number] = result
+            while done in waiting:
+                yield waiting.pop(done)
+                done += 1
 
 
 def all_of(

@@ -116,6 +116,5 @@ def _buildable(settings: Settings, extracts: Extracts) -> tuple[set[int], set[in
     if extracts.cause_places or any(series.is_burden for series in needed):
         return extracts.cause_places, extracts.cause_years
     tables = [one for one in extracts.inventories if one.series & {gbd.ASFR, *STANDS_FOR_ASFR}]
-    return {place for one in tables for place in one.places}, {
-        y for one in tables for y in one.years
-    }
+    places = {place for one in tables for place in one.places}
+    return places, {year for one in tables for year in one.years}

@@ -5,13 +5,13 @@ import dataclasses
 import json
 import math
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from perbirth._text import inert, printable
+from perbirth._text import Progress, inert, printable
 
 
 def say(text: str = "") -> None:
@@ -92,7 +92,7 @@ def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress_lines(title: str) -> Iterator[Callable[[str, int, int], None]]:
+def progress_lines(title: str) -> Iterator[Progress]:
     """A bar on a terminal, and one plain line for each step elsewhere."""
     if not sys.stderr.isatty():
         yield lambda text, done, total: click.echo(printable(f"[{done}/{total}] {text}"), err=True)
@@ -118,7 +118,7 @@ def progress_lines(title: str) -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
-def progress_of_many(title: str) -> Iterator[Callable[[str, int, int], None]]:
+def progress_of_many(title: str) -> Iterator[Progress]:
     """The same, but silent where there is only one step."""
     with progress_lines(title) as step:
         yield lambda text, done, total: step(text, done, total) if total > 1 else None

@@ -56,7 +56,7 @@ class Directory:
         except InputError as error:
             assumed, refusal = {}, str(error)
         stillbirths = self._stillbirths.at(place)
-        if stillbirths and has_own_ratio(place, assumptions):
+        if has_ratio := has_own_ratio(place, assumptions):
             stillbirths = [rows for rows in stillbirths if rows.origin.source.priority != ORDINARY]
         return Given(
             place.location,
@@ -67,6 +67,6 @@ class Directory:
             tuple(self.replacements.unusable_at(place)),
             tuple(near_misses(place, assumptions, self._unmatched)),
             tuple(stillbirths),
-            () if has_own_ratio(place, assumptions) else tuple(self._stillbirths.files),
+            () if has_ratio else tuple(self._stillbirths.files),
             printable(sbr_file.name) if sbr_file else None,
         )

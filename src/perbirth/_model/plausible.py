@@ -51,9 +51,8 @@ OLDER_WOMEN = Range("women past 54 for each aged 10 to 54", 0.005, 3, 0.3)
 CHILDREN = Range("children per woman", 0.5, 10, 2.5)
 STILLBIRTHS = Range("stillbirths per live birth", 0.0003, 0.2, 0.012)
 SEVERE_FRACTION = Range("of the hemorrhage cases severe", 0.01, 0.6, 0.15)
-ALL_DEATHS = Range(
-    "deaths per 100,000 live births", 0.4, 3000, 100, gbd.PER_100K
-)  # seen: 0.8 to 1,064
+# Seen: 0.8 to 1,064.
+ALL_DEATHS = Range("deaths per 100,000 live births", 0.4, 3000, 100, gbd.PER_100K)
 _CASES = Range("cases per live birth", 0.001, 5, 0.1)
 _DEATHS = ALL_DEATHS._replace(low=0.005, high=900, usual=15)  # seen: 0.01 to 407
 _YLDS = Range("YLDs per live birth", 0.00001, 0.05, 0.0007)  # seen: 0.00004 to 0.022

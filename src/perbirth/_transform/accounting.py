@@ -57,12 +57,8 @@ def _summed_cfr(causes: Sequence[Cause], arrays: Arrays) -> Floats:
 
 class BrokenCells:
     def __init__(self, causes: Sequence[Cause], arrays: Arrays, years: Sequence[int]) -> None:
-        self._causes, self._arrays, self._women, self._years = (
-            causes,
-            arrays,
-            arrays[structure.STRUCTURE],
-            years,
-        )
+        self._causes, self._arrays, self._years = causes, arrays, years
+        self._women = arrays[structure.STRUCTURE]
 
     def findings(self, raws: Mapping[Key, Floats]) -> Iterator[Finding]:
         """``raws`` has the derived keys before any repair."""
@@ -126,10 +122,8 @@ class BrokenCells:
         lost = self._number(events * (1 - 1 / np.maximum(raw, 1)))
         deaths = [cause.targets["deaths"] for cause in self._causes if "deaths" in cause.targets]
         noun = "deaths" if key.rule.left in deaths else "cases"
-        words = (
-            f"{percent_of(lost / (self._number(events) or 1))} of the location's {noun} of this "
-            "cause"
-        )
+        share = percent_of(lost / (self._number(events) or 1))
+        words = f"{share} of the location's {noun} of this cause"
         if noun == "deaths" and len(deaths) > 1:
             every = sum(self._number(evaluate(term, self._arrays)) for term in deaths)
             words += f" and {percent_of(lost / (every or 1))} of all its deaths"

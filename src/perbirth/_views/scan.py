@@ -139,17 +139,18 @@ def _readiness(
     reader = reader_for(given, tuple(sorted(years)))
     cells, (id, name) = reader.cells, given.location
     has = np.array([cells.has(series) for series in _SERIES])
-    is_whole = np.array([cells.covered(series).all(axis=1) for series in _SERIES])
-    is_absent = np.array([~cells.covered(series).any(axis=1) for series in _SERIES])
+    covered = [cells.covered(series) for series in _SERIES]
+    is_whole = np.array([ages.all(axis=1) for ages in covered])
+    has_some = np.array([ages.any(axis=1) for ages in covered])
+    lacks_ages = has_some & ~is_whole
     suspect = _suspect_years(reader, given, settings.draws)
     for index, year in enumerate(cells.years):
         pattern = has[:, index].tobytes() + is_whole[:, index].tobytes()
-        if not (is_whole | is_absent)[:, index].all():  # its words then name ages and files
-            missing = _missing(Coverage(cells, needs.switched_on(settings), year))
-        elif pattern in known:
-            missing = known[pattern]
-        else:
-            missing = known[pattern] = _missing(Coverage(cells, needs.switched_on(settings), year))
+        # Where ages are lacking, the words name them and their files, and so fit no other year.
+        shared = {} if lacks_ages[:, index].any() else known
+        if pattern not in shared:
+            shared[pattern] = _missing(Coverage(cells, needs.switched_on(settings), year))
+        missing = shared[pattern]
         whole = [cause for cause in CAUSES if cause not in missing]
         refused = _refusals(given, whole, year, settings) if year in suspect else {}
         yield Readiness(

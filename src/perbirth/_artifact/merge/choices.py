@@ -95,25 +95,21 @@ def _level(value: Any, years: Sequence[int], women: Floats) -> float | None:
     """The mean over draws, with each age group counting as much as its women."""
     if not isinstance(value, Frame):
         return float(value) if type(value) in (int, float) else None
+    if not value.values.size:
+        return None
     columns = [at for name, at in value.axes.position.items() if name.startswith("draw_")]
     try:
-        means = (
-            value.values[:, columns or slice(None)].astype(float).mean(axis=1)
-            if value.values.size
-            else None
-        )
+        means = value.values[:, columns or slice(None)].astype(float).mean(axis=1)
     except (ValueError, TypeError):  # text
-        return None
-    if means is None:
         return None
     weights = np.ones(len(means))
     if "year_start" in value.axes.levels:
         weights *= np.isin(value.axes.level("year_start"), years)
     with suppress(Misfit):
-        if (found := sources(demographic_rows(value), years)).max() >= 0 and means[
-            found >= 0
-        ].any():
-            shares = women / np.maximum(1, np.bincount(found[found >= 0], minlength=len(women)))
+        found = sources(demographic_rows(value), years)
+        is_ours = found >= 0
+        if means[is_ours].any():
+            shares = women / np.maximum(1, np.bincount(found[is_ours], minlength=len(women)))
             weights = np.append(shares, 0)[found]
     counted = weights > 0
     return (

@@ -59,9 +59,8 @@ def sprawling_sheets(stream: IO[bytes]) -> dict[str, str]:
     targets = {one["Id"]: one["Target"] for one in _elements(archive, links, "Relationship")}
     found = {}
     for sheet in _elements(archive, members["xl/workbook.xml"], "sheet"):
-        target = "xl/" + targets.get(sheet.get("id", ""), "").lower().lstrip("/").removeprefix(
-            "xl/"
-        )
+        link = targets.get(sheet.get("id", ""), "").lower()
+        target = "xl/" + link.lstrip("/").removeprefix("xl/")
         if target in members:
             with archive.open(members[target]) as content:
                 if corner := _far_corner(content):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Ints, Mask, grouped
+from perbirth._arrays import Floats, Ints, Mask, grouped, is_amount
 from perbirth._errors import InputError
 from perbirth._loaders.forms.numbers import whole_number
 from perbirth._loaders.forms.table import Chunk, Flaws, Labels, Table, combinations
@@ -222,7 +222,7 @@ class Classifier:
 def averaged(rows: Rows, origin: Origin) -> Rows:
     """Rows of draws as rows of their mean. An unfit draw stands for its row, to be refused."""
     values = rows.values
-    unfit = ~((values >= 0) & (values < np.inf))
+    unfit = ~is_amount(values)
     first_unfit = values[np.arange(len(values)), unfit.argmax(axis=1)]
     means = np.where(unfit.any(axis=1), first_unfit, np.where(unfit, 0, values).mean(axis=1))
     flaws = {(row, 0): flaw for (row, _), flaw in rows.flaws.items()}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Ints, distinct
+from perbirth._arrays import Floats, Ints, distinct, is_amount
 from perbirth._loaders.layouts.ages import ALL_AGES, YEAR_OF_AGE
 from perbirth._loaders.layouts.labels import KINDS, UNSTATED, Kind
 from perbirth._loaders.layouts.rows import AGE, KIND, ROW, YEAR, Rows
@@ -50,7 +50,7 @@ class Sheet:
             self.sound = inside & (lower >= 0) & (upper < np.inf)
         self.is_sound = bool(self.sound.all())
         # One more, for the position -1 of a cell that is not there.
-        self.means = np.append(np.where((means >= 0) & (means < np.inf), means, np.nan), np.nan)
+        self.means = np.append(np.where(is_amount(means), means, np.nan), np.nan)
 
     def rounding(self, kind: int) -> Rounding | None:
         group = int(_ROUNDED_ALIKE[kind])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
+from perbirth._arrays import Floats, Mask, is_amount
 from perbirth._loaders.series.blocks import SAME, Block, Cell
 from perbirth._loaders.series.cells import Form, Pair
 from perbirth._model import gbd
@@ -79,7 +79,7 @@ def _flaw(cell: Cell, series: Series) -> str | None:
     sheet, raw = cell.block.sheet, cell.raw
     if sheet.sound[cell.position]:
         return None
-    unfit = ~((cell.values >= 0) & (cell.values < np.inf))
+    unfit = ~is_amount(cell.values)
     if not unfit.any():
         return (
             f"{cell}: the mean {raw[0]:g} lies outside its interval, from "

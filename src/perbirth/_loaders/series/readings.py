@@ -184,8 +184,8 @@ class Reader:
         ]
         if not summed or reading.refusals or not (pairs := self.cells.pairs_for(gbd.POPULATION)):
             return
+        implied = Quotients(pairs)
         for part in summed:
-            implied = Quotients(pairs)
             by_age = np.abs(part.means / implied.best - 1).max(axis=1)
             in_all = np.abs(part.means.sum(axis=1) / implied.best.sum(axis=1) - 1)
             years = part.years & (in_all <= POPULATION_TOLERANCE) & (by_age > POPULATION_TOLERANCE)
@@ -214,10 +214,9 @@ class Reader:
         has_rows = np.logical_or.reduce([number.present & rate.present for number, rate in pairs])
         years = years & has_rows.all(axis=1)
         if series == gbd.ASFR:
-            if self[
-                gbd.POPULATION
-            ].refusals:  # those come first, and the births would only echo them
-                years = years & ~np.isnan(self[gbd.POPULATION].means).any(axis=1)
+            population = self[gbd.POPULATION]
+            if population.refusals:  # those come first, and the births would only echo them
+                years = years & ~np.isnan(population.means).any(axis=1)
             quotients, what, remedy = self.implied_asfr, "an ASFR", "add a download of live births"
         else:
             quotients, what, remedy = Quotients(pairs), "a population", "add a population extract"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, is_amount
 from perbirth._loaders.layouts.ages import YEAR_OF_AGE
 from perbirth._loaders.layouts.rows import AGE, KIND, YEAR, Rows
 from perbirth._model import gbd
@@ -18,7 +18,7 @@ def _sums(rows: Rows, by_year: Mapping[int, list[int]]) -> Iterator[tuple[int, F
     positions = [position for same in by_year.values() for position in same]
     values = rows.values[positions]
     has_value = ~np.isnan(values).all(axis=0) | (np.arange(values.shape[1]) == 0)
-    unfit = (~((values >= 0) & (values < np.inf)) & has_value).any(axis=1)
+    unfit = (~is_amount(values) & has_value).any(axis=1)
     if unfit.any():  # a sum would hide it, so it is passed on to be refused
         yield positions[unfit.argmax()], values[unfit.argmax()]
         return
