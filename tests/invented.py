@@ -132,6 +132,23 @@ def for_lifetime(frames, fistula=4e-4):
     }
 
 
+YEARS_LOST = dict(zip(AGES, (78, 73, 68.2, 63, 58, 53.1, 48, 43, 38.5), strict=True))
+
+
+def ylls_of(deaths):
+    """The rows of deaths, in draws or a download, as YLLs."""
+    ylls = deaths.query("measure_id == 1").assign(measure_id=4)
+    columns = ylls.filter(regex="^(draw_|val|upper|lower)").columns
+    ages = ylls["age_id" if "age_id" in ylls else "age_group_id"]
+    ylls[columns] = ylls[columns].mul(ages.map(YEARS_LOST), axis=0)
+    return ylls.assign(measure_name="YLLs (Years of Life Lost)") if "age_id" in ylls else ylls
+
+
+def with_ylls(frames):
+    deaths = frames["deaths"]
+    return frames | {"deaths": pd.concat([deaths, ylls_of(deaths)], ignore_index=True)}
+
+
 def where(frame, **ids):
     return np.logical_and.reduce([frame[name].isin(np.atleast_1d(id)) for name, id in ids.items()])
 

@@ -5,6 +5,8 @@ The expected figures are read from the README that lies with them.
 
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -118,3 +120,30 @@ def test_scan_of_every_layout(cli):
     usable = {file["usable"][0]: file["locations"] for file in files if file["usable"]}
     assert usable.pop("location names") > 204
     assert usable == {"ASFR (covariate 13)": 4, "population": 1, "live births": 25}
+
+
+def test_gbd_2021_gives_its_intervals_back(root):
+    command = [sys.executable, root / "benchmarks/intervals.py", DATA / "gbd2021"]
+    lines = subprocess.check_output(command, text=True).splitlines()[2:]
+    rows = [line.strip("| ").split(" | ") for line in lines]
+    found = {name: [float(one) for one in figures] for name, *figures in rows}
+    low, median, high, _, _ = found["width of total deaths, by age"]
+    assert low > 0.85 and 0.93 < median < 1.07 and high < 1.15
+    assert 0.85 < found["width of the age-standardized rate"][1] < 1.15
+    assert 0.93 < found["width of one subcause, by age"][1] < 1.07
+    errors = [figures for name, figures in found.items() if name.startswith("error of the mean")]
+    assert len(errors) == 3 and all(one[1] < 0.004 and one[3] < 0.025 for one in errors)
+    assert found["gap between the subcauses and c366"][4] < 1e-12
+    assert found["error of the years lost per death"][3] < 0.003
+
+
+def test_gbd_2021_finds_its_stillbirths_and_raises_no_false_warning(tmp_path):
+    folders = [DATA / "gbd2021", DATA / "public-sources"]
+    outcomes = perbirth.build(folders, tmp_path, preset="public", draws=2)
+    kinds = {f.kind for one in outcomes for f in one.findings if f.level == "warning"}
+    assert len(outcomes) == 203 and kinds == {"clipped", "cfr_sum_above_one"}
+    assert sum(any("UN IGME" in f.message for f in one.findings) for one in outcomes) == 195
+    checks = {
+        p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems
+    }
+    assert checks == {"exact"}

@@ -17,6 +17,19 @@ def tidy(name: str) -> str:
     return "".join(char for char in " ".join(words) if char.isprintable())
 
 
+def ungarbled(name: str) -> str:
+    """Undoes UTF-8 that was read as Windows-1252. No real name is valid UTF-8 when taken so."""
+    while not name.isascii():
+        try:
+            # The code page leaves five bytes undefined, which programs pass on as they are.
+            name = b"".join(
+                char.encode("latin-1" if ord(char) < 256 else "cp1252") for char in name
+            ).decode()
+        except UnicodeError:
+            break
+    return name
+
+
 @lru_cache(maxsize=65536)
 def fold(name: str) -> str:
     """The form in which names are compared: no case, accents or stray spaces."""

@@ -5,7 +5,15 @@ import subprocess
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, SEPSIS, assert_same_values, contents, extracts, for_lifetime
+from invented import (
+    HEMORRHAGE,
+    SEPSIS,
+    assert_same_values,
+    contents,
+    extracts,
+    for_lifetime,
+    with_ylls,
+)
 
 
 @pytest.fixture
@@ -33,7 +41,7 @@ def test_what_is_fetched_builds_with_names_and_release(fetch, tmp_path, newer):
     functions = {call["function"] for call in calls}
     assert functions == {"population", "covariate", "machinery" if newer else "get_draws"}
     artifact = perbirth.derive(tmp_path / "pulled", "place 12", years="all")
-    direct = extracts({12: "Place 12"}, [2020, 2021], range(12), 0.1)
+    direct = with_ylls(extracts({12: "Place 12"}, [2020, 2021], range(12), 0.1))
     assert_same_values(artifact, perbirth.derive(direct.values(), years="all"), rtol=0)
     assert artifact.provenance["release_id"] == 9
 
@@ -43,7 +51,7 @@ def asked(calls):
 
 
 def test_only_what_is_needed_and_not_yet_there_is_pulled(fetch, tmp_path):
-    assert asked(fetch("--cause", SEPSIS)[1]) == {(1, 368), (3, 368), (6, 368)}
+    assert asked(fetch("--cause", SEPSIS)[1]) == {(1, 368), (3, 368), (4, 368), (6, 368)}
     calls = fetch()[1]
     assert {call["function"] for call in calls} == {"get_draws"}
     assert {(1, 1160), (6, 181), (1, 366)} <= asked(calls) and (1, 368) not in asked(calls)
@@ -101,15 +109,9 @@ def test_without_ihmes_packages_it_points_to_the_public_route(cli, tmp_path):
 
 
 def test_an_optional_id_has_a_call_of_its_own(fetch):
-    asked_for = [call["gbd_id"] for call in fetch()[1] if "gbd_id" in call]
-    assert [ids for ids in asked_for if {1118, 1119, 1160} & set(ids)] == [
-        [1160],
-        [1160],
-        [1118],
-        [1119],
-        [1118],
-        [1119],
-    ]
+    calls = [(*call["measure_id"], *call["gbd_id"]) for call in fetch()[1] if "gbd_id" in call]
+    optional = {one for one in calls if {1118, 1119, 1160} & set(one)}
+    assert optional == {(1, 1160), (3, 1160), (4, 1160), (3, 1118), (3, 1119)}
 
 
 @pytest.mark.parametrize("newer", [False, True])
@@ -119,7 +121,7 @@ def test_versions_are_recorded_and_not_mixed(fetch, tmp_path, newer):
     log, _ = fetch("--cause", HEMORRHAGE, version=42, status=1, newer=newer)
     assert "version_id 41" in log and "from 42" in log and contents(tmp_path / "pulled") == before
     inputs = perbirth.derive(tmp_path / "pulled", causes=SEPSIS).provenance["inputs"]
-    assert [one["version_ids"] for one in inputs if "_cause_" in one["name"]] == [[41]] * 3
+    assert [one["version_ids"] for one in inputs if "_cause_" in one["name"]] == [[41]] * 4
 
 
 def test_it_all_runs_beside_pandas_1_5_3(ihme, root, require, tmp_path):
@@ -132,7 +134,8 @@ from perbirth._cli import main
 assert pd.__version__ == "1.5.3"
 main("fetch -l 11 --years 2021 --release-id 9 -o pulled".split(), standalone_mode=False)
 (outcome,) = perbirth.build("pulled", "out")
-direct = perbirth.derive(invented.extracts({11: "Place 11"}, [2021], range(12), 0.1).values())
+frames = invented.extracts({11: "Place 11"}, [2021], range(12), 0.1)
+direct = perbirth.derive(invented.with_ylls(frames).values())
 invented.assert_same_values(perbirth.derive("pulled"), direct, rtol=0)
 assert perbirth.read(outcome.path)["population.birth_rate"].equals(direct["population.birth_rate"])
 assert perbirth.validate(outcome.path, simulants=1000).verdict == "pass"
@@ -147,7 +150,7 @@ assert perbirth.validate(outcome.path, simulants=1000).verdict == "pass"
 def test_it_pulls_what_lifetime_ylds_need_when_asked(fetch, tmp_path, newer):
     assert (3, 675) not in asked(fetch(newer=newer)[1])
     assert asked(fetch("--lifetime-ylds", newer=newer)[1]) == {(3, 370), (3, 675)}
-    direct = for_lifetime(extracts({11: "Place 11"}, [2021], range(12), 0.1)).values()
+    direct = with_ylls(for_lifetime(extracts({11: "Place 11"}, [2021], range(12), 0.1))).values()
     assert_same_values(
         *(perbirth.derive(one, lifetime_ylds=True) for one in (tmp_path / "pulled", direct))
     )

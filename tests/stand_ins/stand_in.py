@@ -29,7 +29,9 @@ def answer(function, release_id, location_id, year_id, **arguments):
     if calls in FAULTS.get("fail", []):
         raise RuntimeError("Lost connection to the database")
     places = {id: f"Place {id}" for id in location_id}
-    return invented.for_lifetime(invented.extracts(places, year_id, range(12), 0.1))
+    return invented.with_ylls(
+        invented.for_lifetime(invented.extracts(places, year_id, range(12), 0.1))
+    )
 
 
 def present(ids):
@@ -39,6 +41,6 @@ def present(ids):
 def with_quirks(rows):
     """Other sexes, ages and measures; ids as floats; columns and draws in text order."""
     extra = [rows.assign(sex_id=1), rows.assign(age_group_id=27)]
-    extra += [rows.assign(measure_id=4)] if "measure_id" in rows else []
+    extra += [rows.assign(measure_id=2)] if "measure_id" in rows else []
     rows = pd.concat([*extra, rows]).astype({"age_group_id": float, "sex_id": float})
     return rows[sorted(rows)]

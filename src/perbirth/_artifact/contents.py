@@ -31,8 +31,11 @@ def _commonest(values: Iterable[Any]) -> tuple[int, ...]:
     return by_draws.most_common(1)[0][0] if by_draws else ()
 
 
+NAMING_KEYS = (structure.LOCATIONS, structure.LOCATION, structure.DIMENSIONS, structure.STRUCTURE)
+
+
 def locations_in(stored: Stored) -> list[str]:
-    """Those that a Vivarium artifact names, in any of the usual places."""
+    """Those that a Vivarium artifact names, in any of the usual keys."""
     listed, single = stored.get(structure.LOCATIONS), stored.get(structure.LOCATION)
     names = [*(listed if isinstance(listed, list) else [listed]), single]
     for key in (structure.DIMENSIONS, structure.STRUCTURE):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from perbirth._model.estimates import Inputs
 from perbirth._model.formulas import Key
 from perbirth._model.reference import Pairs
 from perbirth._text import suggestion
-from perbirth._transform.evaluate import life_expectancy
+from perbirth._transform.evaluate import LIFE_EDGES, life_expectancy
 from perbirth._transform.parameters import Parameters
 
 _AGES = ("age_start", "age_end")
@@ -58,11 +59,12 @@ def population_axes(name: str, years: Sequence[int], columns: tuple[str, ...]) -
     return Axes(("location", *LEVELS), tuple((name, *row) for row in _rows(years)), columns)
 
 
+_LIFE_AXES = Axes(_AGES, tuple(pairwise(LIFE_EDGES.tolist())), ("value",))
+
+
 @lru_cache(maxsize=4)
 def life_frame(table: Pairs) -> Frame:
-    edges, years_left = life_expectancy(table)
-    rows = tuple(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
-    return Frame(Axes(_AGES, rows, ("value",)), years_left[:, None])
+    return Frame(_LIFE_AXES, life_expectancy(table)[:, None])
 
 
 def as_rows(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """The record of how an artifact was made. The same types serve for writing and for reading."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from collections.abc import Sequence, Sized
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -9,6 +9,8 @@ from perbirth._model import gbd, reference
 from perbirth._version import FORMAT_VERSION, __version__
 
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+LifeTableSource = Literal["default", "file", "ylls"]
+_ByAge = Annotated[list[float | None], Field(min_length=gbd.AGES, max_length=gbd.AGES)]
 
 
 class _Record(BaseModel):
@@ -33,6 +35,15 @@ class UsedSettings(_Record):
         list[_Pair], Field(min_length=gbd.AGES, max_length=gbd.AGES)
     ]
     life_table: Annotated[list[_Pair], Field(min_length=1)]
+    life_table_source: LifeTableSource
+
+    @model_validator(mode="before")
+    @classmethod
+    def _before_format_3(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or "life_table_source" in fields:
+            return fields
+        is_default = fields.get("life_table") == [list(row) for row in reference.LIFE_TABLE]
+        return fields | {"life_table_source": "default" if is_default else "file"}
 
 
 class InputFile(_Record):
@@ -71,13 +82,19 @@ class Provenance(_Record):
     settings: UsedSettings
     inputs: list[InputFile]
     series: list[InputSeries] = []  # not in format 1
+    # GBD's, by key of deaths, year and age group, where the extracts have YLLs.
+    years_lost_per_death: dict[str, list[_ByAge]] = {}
     merge: MergeRecord | None = None
     checksums: dict[str, str] = {}  # of each key's content, by which a later edit is noticed
 
     @model_validator(mode="after")
-    def _population_fits(self) -> Self:
-        if self.merge and len(self.merge.population) != len(self.settings.years):
-            raise ValueError("a population for each year")
+    def _years_fit(self) -> Self:
+        by_year: list[Sized] = [
+            *self.years_lost_per_death.values(),
+            *([self.merge.population] if self.merge else []),
+        ]
+        if any(len(rows) != len(self.settings.years) for rows in by_year):
+            raise ValueError("a row for each year")
         return self
 
     def gives_same_values(self, other: "Provenance") -> bool:

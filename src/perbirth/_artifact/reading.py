@@ -20,7 +20,7 @@ from perbirth._artifact.hdf.reader import (
     read_node,
 )
 from perbirth._artifact.provenance import Provenance
-from perbirth._errors import ArtifactError, InputError
+from perbirth._errors import ArtifactError
 from perbirth._model import structure
 from perbirth._model.causes import CAUSES
 from perbirth._model.findings import Finding
@@ -176,16 +176,3 @@ def artifact_paths(paths: list[Path]) -> list[Path]:
             raise ArtifactError(f"{path}: holds no .hdf file. Name the folder that build wrote to.")
         found += inside
     return list(dict.fromkeys(found))
-
-
-def paired(a: Path, b: Path) -> tuple[list[tuple[Path, Path]], list[str], list[str]]:
-    """Two files, or the files of two folders by name; then the names that only one has."""
-    if a.is_dir() != b.is_dir():
-        with explaining(file := b if a.is_dir() else a):
-            file.stat()
-        raise InputError(f"{a} and {b} are a file and a folder. Name two artifacts or two folders.")
-    if not a.is_dir():
-        return [(a, b)], [], []
-    first, second = ({path.name: path for path in artifact_paths([folder])} for folder in (a, b))
-    pairs = [(first[name], second[name]) for name in first if name in second]
-    return pairs, sorted(first.keys() - second), sorted(second.keys() - first)

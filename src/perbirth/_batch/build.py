@@ -16,8 +16,8 @@ from perbirth._batch.outcome import BuildError, Outcome
 from perbirth._batch.plan import ACCEPTED_MARK, Plan
 from perbirth._batch.task import Destination, Result, run_task
 from perbirth._loaders.extracts import Extracts
-from perbirth._model.estimates import Location
 from perbirth._model.findings import summarize
+from perbirth._model.places import Location
 from perbirth._settings.schema import Settings
 from perbirth._text import counted, listing
 

@@ -1,25 +1,34 @@
 """From one location's rows to its artifact in memory, with the record of how it was made."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.keys import add_aliases, stored_values
-from perbirth._artifact.provenance import InputFile, InputSeries, Provenance, UsedSettings
+from perbirth._artifact.provenance import (
+    InputFile,
+    InputSeries,
+    LifeTableSource,
+    Provenance,
+    UsedSettings,
+)
 from perbirth._loaders.layouts.references import Reference
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Source
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.assembly import Assembled, assemble, reader_for
 from perbirth._loaders.series.assumptions import as_settings
 from perbirth._loaders.series.given import Given
-from perbirth._model import gbd, needs
+from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
-from perbirth._model.estimates import Inputs, Location
+from perbirth._model.estimates import Inputs
 from perbirth._model.findings import Finding
+from perbirth._model.places import Location
+from perbirth._model.reference import Pairs
 from perbirth._settings.schema import Accepted
 from perbirth._text import listing
+from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
 from perbirth._transform.parameters import Parameters, derive_parameters
 from perbirth._transform.rates import with_mean_asfr
 from perbirth._transform.sampling import Sampler
@@ -61,7 +70,8 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     given, recipe = task.given, task.recipe
     causes = needs.select(recipe.causes, recipe.switched_on)
     assembled = assemble(reader_for(given, recipe.years), given, causes, recipe.draws)
-    inputs, life_table = assembled.inputs, recipe.life_table
+    inputs = assembled.inputs
+    life_table, life_source = _life_table(recipe.life_table, inputs)
     if recipe.asfr == "mean":
         inputs = with_mean_asfr(inputs)
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
@@ -71,8 +81,22 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     stored = stored_values(inputs, causes, parameters, life_table.table)
     add_aliases(stored, recipe.aliases)
     findings = [*parameters.findings, *life_table.findings, *_misnamed_sbr(task, inputs)]
-    artifact = Contents.of(stored, findings, _provenance(task, assembled, parameters))
+    settings = _settings(task, assembled, life_table.table, life_source)
+    artifact = Contents.of(stored, findings, _provenance(task, assembled, parameters, settings))
     return artifact, {*assembled.replaced, (life_table.where, None)}
+
+
+def _life_table(given: Reference, inputs: Inputs) -> tuple[Reference, LifeTableSource]:
+    if given.source:
+        return given, "file"
+    if table := fitted_life_table(inputs.years_lost.values()):
+        return Reference(table), "ylls"
+    if not inputs.years_lost:
+        return given, "default"
+    message = "the YLLs over the deaths do not fall with age, so the default life table is used"
+    key = structure.LIFE_EXPECTANCY
+    finding = Finding("implausible", "warning", key, None, None, None, None, message)
+    return replace(given, findings=(finding,)), "default"
 
 
 def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
@@ -92,7 +116,9 @@ def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
                 yield Finding("definition", "warning", name, year, None, None, None, message)
 
 
-def _settings(task: Task, assembled: Assembled) -> UsedSettings:
+def _settings(
+    task: Task, assembled: Assembled, life_table: Pairs, life_source: LifeTableSource
+) -> UsedSettings:
     recipe, inputs = task.recipe, assembled.inputs
     assumed = {
         series: value
@@ -112,7 +138,8 @@ def _settings(task: Task, assembled: Assembled) -> UsedSettings:
         assumptions=as_settings(assumed),
         overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),
         postpartum_fraction_table=[list(row) for row in recipe.crosswalk.table],
-        life_table=[list(row) for row in recipe.life_table.table],
+        life_table=[list(row) for row in life_table],
+        life_table_source=life_source,
     )
 
 
@@ -127,15 +154,18 @@ def _input_file(source: Source) -> InputFile:
     )
 
 
-def _provenance(task: Task, assembled: Assembled, parameters: Parameters) -> Provenance:
+def _provenance(
+    task: Task, assembled: Assembled, parameters: Parameters, settings: UsedSettings
+) -> Provenance:
     """Only what bears on this location, so that the other locations leave no trace in it."""
     besides = (task.named_by, task.recipe.life_table.source, task.recipe.crosswalk.source)
+    feeds = parameters.feeds | {structure.LIFE_EXPECTANCY: tuple(assembled.inputs.years_lost)}
     files = {(one.name, one.sha256 or ""): one for one in (*besides, *assembled.sources) if one}
     return Provenance(
         location=task.location.name,
         location_id=task.location.id,
         release_id=min(assembled.releases) if len(assembled.releases) == 1 else None,
-        settings=_settings(task, assembled),
+        settings=settings,
         inputs=[_input_file(source) for _, source in sorted(files.items())],
         series=[
             InputSeries(
@@ -146,8 +176,10 @@ def _provenance(task: Task, assembled: Assembled, parameters: Parameters) -> Pro
                 unit=one.unit,
                 years=list(one.years),
             )
-            for key, group in parameters.feeds.items()
+            for key, group in feeds.items()
             for series in group
             for one in assembled.inputs.lineages[series]
+            if key != structure.LIFE_EXPECTANCY or settings.life_table_source == "ylls"
         ],
+        years_lost_per_death=years_lost_by_key(assembled.inputs.years_lost, parameters.feeds),
     )

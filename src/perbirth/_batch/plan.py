@@ -13,7 +13,7 @@ from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.cells import STANDS_FOR_ASFR
 from perbirth._loaders.series.given import Given
 from perbirth._model import gbd, needs
-from perbirth._model.estimates import Location
+from perbirth._model.places import Location
 from perbirth._settings.schema import Accepted, Settings
 
 log = logging.getLogger("perbirth")
@@ -69,10 +69,11 @@ class Plan:
         self._names |= locations.file_names({place.location for place in buildable})
 
     def _accepted_at(self, place: Place) -> tuple[Accepted, ...]:
+        names = self._directory.names_of(place)
         return tuple(
             entry
             for entry in self._settings.accept
-            if not entry.location or any(locations.matches(place, name) for name in entry.location)
+            if not entry.location or names.intersection(entry.location)
         )
 
     def tasks(self) -> Iterator[Task]:

@@ -130,8 +130,8 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
     An EXTRACT is a file or a folder of files. A location whose artifact is up to date is skipped.
 
     From the GBD Results Tool, one download is enough with --preset public. Select the measures
-    Deaths, Incidence, YLDs and Maternal mortality ratio; the metrics Number and Rate; Maternal
-    disorders and each cause under it; sex Female; and the nine ages from 10-14 to 50-54 years.
+    Deaths, YLLs, Incidence, YLDs and Maternal mortality ratio; the metrics Number and Rate;
+    Maternal disorders and each cause under it; sex Female; and the nine ages from 10-14 to 50-54.
 
     \b
     Example:

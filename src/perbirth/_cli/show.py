@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     from perbirth._artifact.contents import AnyArtifact
     from perbirth._artifact.provenance import Provenance
 
+_LIFE_TABLES = {
+    "default": "by the default life table, GBD 2019's",
+    "file": "by the life table among the extracts",
+    "ylls": "by a life table fitted to GBD's YLLs and deaths in the extracts",
+}
+
 
 def _print_findings(findings: Sequence[Finding], draws: int) -> None:
     for level in ("warning", "info"):
@@ -43,6 +49,7 @@ def _overview_as_json(artifact: AnyArtifact, record: Provenance | None) -> dict[
 
 def _print_origin(record: Provenance) -> None:
     say(f"Seed:     {record.settings.seed}")
+    say(f"YLLs:     {_LIFE_TABLES[record.settings.life_table_source]}")
     release = f", from GBD release {record.release_id}" if record.release_id else ""
     merged = ", and merged into another's artifact" if record.merge else ""
     say(f"Built by: perbirth {record.perbirth_version}{release}{merged}")

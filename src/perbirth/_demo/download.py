@@ -11,15 +11,19 @@ from perbirth._arrays import Floats
 from perbirth._demo.draws import as_csv
 from perbirth._demo.invention import FIRST_ID, Invention, location_name
 from perbirth._model import gbd, needs
+from perbirth._model.causes import C366
 
 _MEASURES = {
     gbd.DEATHS: "Deaths",
     gbd.YLDS: "YLDs (Years Lived with Disability)",
+    gbd.YLLS: "YLLs (Years of Life Lost)",
     gbd.INCIDENCE: "Incidence",
     gbd.RATIO: "Maternal mortality ratio",
 }
 _METRICS = {gbd.NUMBER: "Number", gbd.RATE: "Rate"}
-_WIDTHS = {gbd.DEATHS: 1.4, gbd.YLDS: 1.55, gbd.INCIDENCE: 1.2, gbd.RATIO: 1.4}  # upper over mean
+# The upper bound over the mean. That of all deaths together is narrower, as in GBD.
+_WIDTHS = {gbd.DEATHS: 1.4, gbd.YLLS: 1.4, gbd.RATIO: 1.4, gbd.YLDS: 1.55, gbd.INCIDENCE: 1.2}
+_WIDTH_OF_TOTAL = 1.32
 _NAMES = {
     one.entity.id: one.entity.names[0] for one in needs.SERIES if one.is_burden and one.entity
 }
@@ -39,7 +43,7 @@ _HEADER = (
 def _series(made: Invention) -> Iterator[tuple[int, int, int, list[str], Floats]]:
     """Each with its measure, cause, metric, age groups and values."""
     women = made.women[:, None]
-    numbers = made.all_deaths | {ids: rate * women for ids, rate in made.rates.items()}
+    numbers = made.all_deaths | made.ylls | {ids: rate * women for ids, rate in made.rates.items()}
     for (measure, cause), number in numbers.items():
         yield measure, cause, gbd.NUMBER, _AGES, number
         yield measure, cause, gbd.RATE, _AGES, gbd.PER_100K * number / women
@@ -62,7 +66,8 @@ def _rows(number: int, year: int) -> bytes:
     for measure, cause, metric, ages, means in _series(Invention(number, year, 0)):
         what = f"{cause},{_NAMES[cause]},{metric},{_METRICS[metric]},{year},"
         starts += [f"{measure},{_MEASURES[measure]},{place},{age},{what}" for age in ages]
-        values.append(means * [1, _WIDTHS[measure], 1 / _WIDTHS[measure]])
+        width = _WIDTH_OF_TOTAL if cause == C366.id else _WIDTHS[measure]
+        values.append(means * [1, width, 1 / width])
     return as_csv(starts, np.concatenate(values))
 
 

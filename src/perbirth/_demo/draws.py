@@ -10,6 +10,7 @@ from pyarrow import csv as arrow_csv
 from perbirth._arrays import Floats
 from perbirth._demo.invention import FIRST_ID, BySeries, Invention, location_name
 from perbirth._model import gbd
+from perbirth._model.causes import C366
 
 
 def _draw_rows(
@@ -66,11 +67,13 @@ def pieces(locations: int, years: Sequence[int], draws: int) -> Iterator[dict[st
                 strict=True,
             )
             older = _draw_rows(id, year, gbd.RATE, made.older_rates, gbd.OLDER_GROUP_IDS)
+            # All causes lose the same years per death, so the total's YLLs are enough.
+            fatal = made.all_deaths | {(gbd.YLLS, C366.id): made.ylls[gbd.YLLS, C366.id]}
             yield {
                 "como_cause.csv": as_csv(*_draw_rows(id, year, gbd.RATE, made.rates))
                 + as_csv(*older),
                 "como_sequela.csv": as_csv(*_draw_rows(id, year, gbd.RATE, made.sequelae)),
-                "codcorrect.csv": as_csv(*_draw_rows(id, year, gbd.NUMBER, made.all_deaths)),
+                "codcorrect.csv": as_csv(*_draw_rows(id, year, gbd.NUMBER, fatal)),
                 "covariates.csv": "".join(covariates).encode(),
                 "population.csv": "".join(
                     f"{id},{year},{a},2,{n:.0f}\n" for a, n in people

@@ -4,7 +4,7 @@ import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._model import gbd
-from perbirth._model.gbd import DEATHS, INCIDENCE, YLDS
+from perbirth._model.gbd import DEATHS, INCIDENCE, YLDS, YLLS
 
 FIRST_ID = 900_001  # far above any of GBD's
 _FIRST_NAMES = ("Demoland", "Examplia", "Mock Islands")
@@ -14,6 +14,7 @@ _ASFR = np.array([0.003, 0.06, 0.18, 0.19, 0.17, 0.12, 0.06, 0.02, 0.002])
 _WOMEN = np.array([6.0, 5.8, 5.2, 4.5, 3.9, 3.2, 2.5, 1.9, 1.4]) * 1e6
 _CASES_BY_AGE = np.array([1.2, 1.15, 1.0, 0.95, 1.0, 1.1, 1.2, 1.3, 1.3])
 _DEATHS_BY_AGE = np.array([1.3, 1.1, 0.9, 1.0, 1.2, 1.5, 2.2, 3.5, 4.5])
+_YEARS_LOST = np.linspace(77.4, 38.2, gbd.AGES)[:, None]
 # By cause id: cases per birth, deaths per 100,000 births, and short-term YLDs per birth.
 _CAUSES = {
     367: (0.2, 55, 0.0012),
@@ -107,6 +108,10 @@ class Invention:
     def all_deaths(self) -> BySeries:
         """The subcauses, and c366 as their sum."""
         return self.deaths | {(DEATHS, 366): np.add.reduce(list(self.deaths.values()))}
+
+    @property
+    def ylls(self) -> BySeries:
+        return {(YLLS, id): _YEARS_LOST * deaths for (_, id), deaths in self.all_deaths.items()}
 
     def plant_clipped_cell(self) -> None:
         """More sepsis deaths than cases at 50-54, in the first draw."""

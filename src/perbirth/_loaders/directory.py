@@ -5,16 +5,11 @@ from collections import defaultdict
 from perbirth._arrays import Ints, grouped
 from perbirth._errors import InputError
 from perbirth._loaders.extracts import Extracts
-from perbirth._loaders.layouts.locations import Place
+from perbirth._loaders.layouts.locations import Place, meant_by
 from perbirth._loaders.layouts.rows import PLACE, Rows
 from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.replacements import Replacements
-from perbirth._loaders.series.assumptions import (
-    assumed_at,
-    has_own_ratio,
-    near_misses,
-    unmatched_names,
-)
+from perbirth._loaders.series.assumptions import assumed_at, named_in, near_misses
 from perbirth._loaders.series.given import Given
 from perbirth._settings.schema import Settings
 from perbirth._text import printable
@@ -34,11 +29,17 @@ class Directory:
             token for one in extracts.inventories for token, _, _ in one.strays if token >= 0
         }
         self.places = sorted(
-            extracts.gazetteer.resolve(tokens),
+            extracts.gazetteer.resolve(tokens, extracts.cause_places),
             key=lambda place: (place.location.name, place.location.id or 0),
         )
         self.replacements = Replacements(extracts, self.places)
-        self._unmatched = unmatched_names(settings.assumptions, self.places)
+        names = [*named_in(settings.assumptions), *(n for a in settings.accept for n in a.location)]
+        self._meant = {name: meant_by(name, self.places, extracts.cause_places) for name in names}
+        self._unmatched = [name for name in named_in(settings.assumptions) if not self._meant[name]]
+
+    def names_of(self, place: Place) -> set[str]:
+        """Those in the settings that mean it."""
+        return {name for name, places in self._meant.items() if place in places}
 
     def _rows(self, place: Place) -> list[Rows]:
         """A copy of its rows, in one piece for each table."""
@@ -51,12 +52,13 @@ class Directory:
     def given(self, place: Place) -> Given:
         assumptions, sbr_file = self._settings.assumptions, self._settings.stillbirth_ratio_file
         refusal = next((text for token, text in place.contested if token in self._members), None)
+        names = self.names_of(place)
         try:
-            assumed = assumed_at(place, assumptions)
+            assumed = assumed_at(place, names, assumptions)
         except InputError as error:
             assumed, refusal = {}, str(error)
         stillbirths = self._stillbirths.at(place)
-        if has_ratio := has_own_ratio(place, assumptions):
+        if has_ratio := not names.isdisjoint(named_in(assumptions)):
             stillbirths = [rows for rows in stillbirths if rows.origin.source.priority != ORDINARY]
         return Given(
             place.location,
@@ -65,7 +67,7 @@ class Directory:
             assumed,
             refusal,
             tuple(self.replacements.unusable_at(place)),
-            tuple(near_misses(place, assumptions, self._unmatched)),
+            () if has_ratio else tuple(near_misses(place, self._unmatched)),
             tuple(stillbirths),
             () if has_ratio else tuple(self._stillbirths.files),
             printable(sbr_file.name) if sbr_file else None,

@@ -39,7 +39,7 @@ from perbirth._loaders.layouts.rows import (
 )
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
 from perbirth._loaders.layouts.stillbirths import Stillbirths, is_about_stillbirths
-from perbirth._model import needs, reference
+from perbirth._model import gbd, needs, reference
 from perbirth._model.lifetime import YLDS_PAST_54
 from perbirth._settings.schema import Settings
 from perbirth._text import printable
@@ -49,7 +49,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("perbirth")
 _IS_CAUSE = (
-    np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS]) & ~IS_OLDER
+    np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS])
+    & np.array([kind.series.measure != gbd.YLLS for kind in KINDS])
+    & ~IS_OLDER
 )
 
 
@@ -308,7 +310,7 @@ def _remarks_on(header: Header, sexes: set[str], has_rows: bool) -> Iterator[str
 
 def _wanted_kinds(settings: Settings) -> list[int]:
     usable = needs.usable(needs.select(settings.causes, needs.switched_on(settings)))
-    series = {*usable, *needs.followed(usable), YLDS_PAST_54}
+    series = {*usable, *needs.ylls_of(usable), YLDS_PAST_54}
     return [
         number
         for number, kind in enumerate(KINDS)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from perbirth._arrays import Ints, distinct, grouped
 from perbirth._loaders.layouts.ages import ALL_AGES
 from perbirth._loaders.layouts.declarations import Holds, Layout
-from perbirth._loaders.layouts.labels import ACCEPTED, C294, KINDS, as_shown
+from perbirth._loaders.layouts.labels import ACCEPTED, C294, KINDS, NEEDLESS, as_shown
 from perbirth._loaders.layouts.rows import AGE, IS_OLDER, KIND, PLACE, ROW, YEAR, Unused
 from perbirth._loaders.layouts.sources import ORDINARY, Source
 from perbirth._model import gbd
@@ -18,7 +18,7 @@ _WORDS = {
     "sex": {"1": "Male", "2": "Female", "3": "Both"},
     "metric": {"1": "Number", "2": "Percent", "3": "Rate"},
 }
-_NOUNS = {"risk": "risk factor", "group": "population group"}
+_NOUNS = {"risk": "risk factor", "group": "population group", NEEDLESS: "the unneeded"}
 _EACH_AGE = "each of the nine age groups from 10-14 to 50-54 years"
 
 
@@ -120,10 +120,13 @@ class Inventory:
     def unused(self, only_in_the_way: bool = False) -> list[str]:
         """A line for each reason. It is in the way if it leaves a series without a usable row."""
         lines = []
-        for (_, advice), reason in sorted(self._reasons.items(), key=lambda item: -item[1].rows):
+        for (roles, advice), reason in sorted(self._reasons.items(), key=lambda one: -one[1].rows):
+            if roles == (NEEDLESS,) and self.kinds:  # the manual's own selection brings them
+                continue
             found = " and ".join(_found(role, texts) for role, texts in reason.found.items())
             line = f"{counted(reason.rows, 'row')} not used, for {found}"
-            if lost := {one for one in reason.series - self.series if one.entity != C294}:
+            lost = reason.series - self.series
+            if lost := {one for one in lost if one.entity != C294 and one.measure != gbd.YLLS}:
                 what = "; ".join(gbd.describe(map(as_shown, lost)))
                 lines.append(f"{line} ({what}). Select {advice}.")
             elif not only_in_the_way or not self.kinds:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from perbirth._model.gbd import Series
+from perbirth._model.places import Location
 
 if TYPE_CHECKING:
     from perbirth._arrays import Floats
@@ -20,11 +21,6 @@ class Estimate(NamedTuple):
 
     values: Floats
     is_summary: bool
-
-
-class Location(NamedTuple):
-    id: int | None
-    name: str
 
 
 class Note(NamedTuple):
@@ -57,3 +53,4 @@ class Inputs:
     notes: list[Note]
     lineages: dict[Series, list[Lineage]]
     rounded_away: set[tuple[Series, int]]  # by year: deaths so few that their file shows none
+    years_lost: dict[Series, Floats]  # by series of YLLs: (year, age) years per death, or NaN

@@ -18,11 +18,11 @@ LAST_AGE = 125.0
 FEMALE, BOTH_SEXES = 2, 3
 NUMBER, RATE = 1, 3  # metric ids
 
-DEATHS, YLDS, INCIDENCE, PEOPLE, BIRTHS = 1, 3, 6, 44, 50  # measure ids
+DEATHS, YLDS, YLLS, INCIDENCE, PEOPLE, BIRTHS = 1, 3, 4, 6, 44, 50  # measure ids
 RATIO = 25  # the maternal mortality ratio: deaths per 100,000 live births
 FERTILITY_IN_GHDX, FERTILITY_IN_RESULTS = 45, 46
 PER_100K = 100_000
-_MEASURE_NAMES = {DEATHS: "deaths", YLDS: "YLDs", INCIDENCE: "incidence"}
+_MEASURE_NAMES = {DEATHS: "deaths", YLDS: "YLDs", INCIDENCE: "incidence", YLLS: "YLLs"}
 _MEASURE_WORDS = _MEASURE_NAMES | {RATIO: "maternal mortality ratio"}
 _HEAD_COUNTS = {PEOPLE: "population", BIRTHS: "live births"}
 
@@ -86,7 +86,7 @@ class Series(NamedTuple):
             return f"{self._replace(older=False).short} past 54"
         if self.entity is None or self.measure is None:
             return self.entity.names[0] if self.entity else str(self)
-        symbol = {DEATHS: "csmr", YLDS: "yld", INCIDENCE: "inc"}[self.measure]
+        symbol = {DEATHS: "csmr", YLDS: "yld", INCIDENCE: "inc", YLLS: "yll"}[self.measure]
         return f"{symbol}({self.entity.code})"
 
 

@@ -85,10 +85,20 @@ def usable(causes: Sequence[Cause]) -> list[Series]:
     return list(dict.fromkeys(whole + in_parts))
 
 
-def followed(series: Sequence[Series]) -> list[Series]:
-    """The incidence that sampled YLDs among the series follow, where it is not among them."""
+def subcauses(has: Has) -> tuple[Series, ...]:
+    """The deaths that add up to c366's."""
+    return _unclaimed(gbd.DEATHS, (), has)
+
+
+def followed(series: Sequence[Series], has: Has) -> list[Series]:
+    """Those on which the sampled draws of these series depend, and that are not among them."""
     cases = (Series(gbd.INCIDENCE, one.entity) for one in series if one.measure == gbd.YLDS)
-    return [one for one in cases if one not in series]
+    deaths = subcauses(has) if any(one.measure == gbd.DEATHS for one in series) else ()
+    return [one for one in (*cases, *deaths) if one not in series]
+
+
+def ylls_of(series: Iterable[Series]) -> list[Series]:
+    return [Series(gbd.YLLS, one.entity) for one in series if one.measure == gbd.DEATHS]
 
 
 def gaps(has: Has, whole: Has, switched_on: Sequence[str]) -> dict[str, list[Series]]:

@@ -1,7 +1,7 @@
 """The ranges in which real figures lie, all ages together. A value outside has a wrong unit.
 
 Where a range comes from real figures, they are those of GBD 2016 for 194 countries from 1990 to
-2016, and the range leaves at least a twofold margin to them.
+2016 and of GBD 2021 for 203 in 2021, and the range leaves at least a twofold margin to them.
 """
 
 import math
@@ -54,20 +54,24 @@ SEVERE_FRACTION = Range("of the hemorrhage cases severe", 0.01, 0.6, 0.15)
 # Seen: 0.8 to 1,064.
 ALL_DEATHS = Range("deaths per 100,000 live births", 0.4, 3000, 100, gbd.PER_100K)
 _CASES = Range("cases per live birth", 0.001, 5, 0.1)
-_DEATHS = ALL_DEATHS._replace(low=0.005, high=900, usual=15)  # seen: 0.01 to 407
+_DEATHS = ALL_DEATHS._replace(low=0.001, high=900, usual=15)  # seen: 0.004 to 407
 _YLDS = Range("YLDs per live birth", 0.00001, 0.05, 0.0007)  # seen: 0.00004 to 0.022
 # For a cause of which no real figures are at hand.
-_ANY_DEATHS = _DEATHS._replace(low=0.001, high=2000)
+_ANY_DEATHS = _DEATHS._replace(high=2000)
 _ANY_YLDS = _YLDS._replace(low=0.000001, high=0.2)
-# The fewest deaths of one cause that a country has been seen to have, per live birth.
+# Per live birth. A file that could show fewer deaths than this does not round a cause away.
 FEWEST_DEATHS = 0.01 / gbd.PER_100K
+# Years lost per death in each age group, and by what factors a round of GBD may differ from them.
+USUAL_YEARS_LOST = (77, 72, 67, 62, 57, 52, 47, 42, 38)
+YEARS_LOST = (0.8, 1.15)
 
 _USUAL = {gbd.INCIDENCE: _CASES, gbd.DEATHS: _DEATHS, gbd.YLDS: _YLDS}
 _SMALL_YLDS = _YLDS._replace(low=0.000002, high=0.02, usual=0.0002)
 _BY_CAUSE = {
     (gbd.DEATHS, "c366"): ALL_DEATHS,
     (gbd.DEATHS, "c741"): _DEATHS._replace(low=0, usual=1),  # next to none where HIV is rare
-    (gbd.DEATHS, "c374"): _DEATHS._replace(low=0.001, usual=3),  # GBD 2016 has it only within c371
+    (gbd.DEATHS, "c374"): _DEATHS._replace(usual=3),
+    (gbd.DEATHS, "c368"): _DEATHS._replace(low=0.0001),  # seen: 0.0006
     (gbd.DEATHS, "c1118"): _ANY_DEATHS,
     (gbd.DEATHS, "c1119"): _ANY_DEATHS,
     (gbd.YLDS, "c370"): _YLDS._replace(high=0.1, usual=0.002),  # fistula

@@ -26,6 +26,7 @@ from perbirth._transform.sampling import Sampler
 
 Arrays = Mapping[str, Floats]
 _MIDPOINTS = np.array(gbd.AGE_STARTS)[:, None] + AGE_WIDTH / 2
+LIFE_EDGES = np.append(np.arange(951) / 10, gbd.LAST_AGE)
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply}
 
 
@@ -117,8 +118,7 @@ def repaired(key: Key, raw: Floats) -> Floats:
     return np.minimum(raw, 1.0) if key.unit.at_most_one else np.where(np.isinf(raw), 0.0, raw)
 
 
-def life_expectancy(table: Pairs) -> tuple[Floats, Floats]:
-    """The edges of the artifact's life table, and the years left at the start of each row."""
-    edges = np.append(np.arange(951) / 10, gbd.LAST_AGE)
-    ages, years_left = np.array(table).T
-    return edges, np.interp(edges[:-1], ages, years_left)
+def life_expectancy(table: Pairs) -> Floats:
+    """The years left at the start of each row of the artifact's life table."""
+    years_left: Floats = np.interp(LIFE_EDGES[:-1], *np.array(table).T)
+    return years_left

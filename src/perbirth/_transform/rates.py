@@ -1,12 +1,14 @@
 """One location's input series as draws: given, sampled, or worked out from an assumption."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model import gbd
+from perbirth._model import gbd, needs
 from perbirth._model.causes import (
+    C366,
     OTHER_DIRECT_CORE,
     OTHER_DIRECT_WHOLE,
     S180,
@@ -14,10 +16,14 @@ from perbirth._model.causes import (
     assumed_base,
 )
 from perbirth._model.estimates import Estimate, Inputs, Note
-from perbirth._model.gbd import INCIDENCE, YLDS, Series
+from perbirth._model.gbd import DEATHS, INCIDENCE, YLDS, Series
 from perbirth._text import fold
 from perbirth._transform import sampling
 from perbirth._transform.sampling import Sampler
+
+_ALL_DEATHS = Series(DEATHS, C366)
+_ADDS_UP = 0.001  # GBD 2016's rounded files agree to this
+_STANDARD_ERRORS = 4
 
 
 def with_mean_asfr(inputs: Inputs) -> Inputs:
@@ -40,19 +46,24 @@ class Rates:
         self._inputs = inputs
         self._sampler = sampler
         self._assumed = assumed
-        self._arrays: dict[Series, Floats] = {}
+        self._arrays: dict[tuple[Series, int], Floats] = {}
         self._drawn: dict[Series, Floats] = {}
+        self._sharing: dict[int, Floats] = {}
+        self._subcauses = needs.subcauses(inputs.estimates.__contains__)
 
     def __getitem__(self, series: Series) -> Floats:
-        if series not in self._arrays:
-            by_year = [self._in(series, year) for year in self._inputs.years]
-            self._arrays[series] = by_year[0][None] if len(by_year) == 1 else np.array(by_year)
-        return self._arrays[series]
+        by_year = [self._in(series, year) for year in self._inputs.years]
+        return by_year[0][None] if len(by_year) == 1 else np.array(by_year)
 
     def _estimate(self, series: Series, year: int) -> Estimate | None:
         return self._inputs.estimates.get(series, {}).get(year)
 
     def _in(self, series: Series, year: int) -> Floats:
+        if (series, year) not in self._arrays:
+            self._arrays[series, year] = self._draws(series, year)
+        return self._arrays[series, year]
+
+    def _draws(self, series: Series, year: int) -> Floats:
         estimate = self._estimate(series, year)
         if estimate is None:
             return self._from_assumption(series, year)
@@ -66,13 +77,43 @@ class Rates:
         if series.measure == YLDS and not series.older and of_cases and of_cases.is_summary:
             correlation = sampling.yld_correlation(of_cases.values, estimate.values)
             scores = sampling.blend(self._scores(cases), scores, correlation)
+        elif series.measure == DEATHS and series != _ALL_DEATHS:
+            scores = sampling.blend(self._scores(_ALL_DEATHS), scores, self._shared_in(year))
         if (too_wide := sampling.sigmas(estimate.values)[:, 0] >= sampling.Z95).any():
             ages = series.ages(too_wide)
             message = (
                 f"a lognormal stands in poorly for the very wide interval of {series} at {ages}"
             )
             self.notes.append(Note(series, year, message))
-        return sampling.lognormal(estimate.values, scores)
+        draws = sampling.lognormal(estimate.values, scores)
+        return self._summed(estimate, draws, year) if series == _ALL_DEATHS else draws
+
+    def _parts(self, year: int) -> list[Estimate]:
+        """The subcauses' deaths, if all are there."""
+        parts = [one for series in self._subcauses if (one := self._estimate(series, year))]
+        return parts if len(parts) == len(self._subcauses) else []
+
+    def _shared_in(self, year: int) -> Floats:
+        """(age, 1): the weight of the factor that the subcauses share, as parts of one total."""
+        if year not in self._sharing:
+            total, parts = self._estimate(_ALL_DEATHS, year), self._parts(year)
+            correlation = np.array(sampling.USUAL_SHARING)
+            if total and parts and all(one.is_summary for one in (total, *parts)):
+                correlation = sampling.sharing(np.array([p.values for p in parts]), total.values)
+            self._sharing[year] = np.sqrt(correlation)
+        return self._sharing[year]
+
+    def _summed(self, total: Estimate, otherwise: Floats, year: int) -> Floats:
+        """The sum of the subcauses' draws, at the ages where their means add up to the total."""
+        if not (parts := self._parts(year)):
+            return otherwise
+        means = [one.values[:, :1] if one.is_summary else one.values for one in parts]
+        given = reduce(np.add, means)  # its spread is that of the given draws alone
+        noise = _STANDARD_ERRORS * given.std(axis=1) / given.shape[1] ** 0.5
+        mean = total.values[:, 0]
+        adds_up = np.abs(given.mean(axis=1) - mean) <= _ADDS_UP * mean + noise
+        draws = (self._in(series, year) for series in self._subcauses)
+        return np.where(adds_up[:, None], reduce(np.add, draws), otherwise)
 
     def _scores(self, series: Series) -> Floats:
         # A file with names alone cannot tell c379 from c1160, and must give the same draws.
@@ -81,9 +122,18 @@ class Rates:
         if series not in self._drawn:
             location = self._inputs.location
             place = f"name {fold(location.name)}" if location.id is None else f"id {location.id}"
-            scores = self._sampler.older_scores if series.older else self._sampler.scores
-            self._drawn[series] = scores(series._replace(older=False).short, place)
+            self._drawn[series] = self._new_scores(series, place)
         return self._drawn[series]
+
+    def _new_scores(self, series: Series, place: str) -> Floats:
+        sampler, quantity = self._sampler, series._replace(older=False).short
+        if series == gbd.ASFR:
+            return sampler.scores(quantity, place)
+        shared, own = sampler.death_correlations
+        correlation = sampler.age_correlation
+        if series.measure == DEATHS:
+            correlation = shared if series == _ALL_DEATHS else own
+        return sampler.cause_scores(quantity, place, correlation, series.older)
 
     def _from_assumption(self, series: Series, year: int) -> Floats:
         value = self._assumed[series]
@@ -95,5 +145,5 @@ class Rates:
         how = "severe_fraction" if series.measure == INCIDENCE else "hemorrhage_ylds_per_case"
         message = f"{series.short} is assumed to be {value:g} x {base.short}, by the setting {how}"
         self.notes.append(Note(series, year, message))
-        rate: Floats = value * self[base][self._inputs.years.index(year)]
+        rate: Floats = value * self._in(base, year)
         return rate

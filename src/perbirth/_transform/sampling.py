@@ -1,7 +1,8 @@
 """Draws from means and intervals.
 
 Each random number is a hash of the seed, the quantity, the place and the draw's number. Draw k
-therefore needs no other draw, and does not move when NumPy changes its generators.
+therefore needs no other draw, and does not move when NumPy changes its generators. The causes'
+numbers are stratified besides, so that the mean of few draws is near GBD's.
 """
 
 import hashlib
@@ -9,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from perbirth._arrays import Floats
@@ -18,6 +20,26 @@ from perbirth._model.reference import Pairs
 
 Z95 = 1.96
 GLOBAL = "global"
+USUAL_SHARING = 0.6  # the correlation between two subcauses' deaths: GBD 2021's median
+_ROUNDS = 4
+# Each 16-bit number with its bits in the opposite order.
+_MIRROR = (
+    np.packbits(np.unpackbits(np.arange(1 << 16, dtype="<u2").view(np.uint8), bitorder="little"))
+    .view(">u2")
+    .astype(np.uint32)
+)
+
+
+def _mirrored(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    return np.asarray(_MIRROR.take(bits & 0xFFFF) << 16 | _MIRROR.take(bits >> 16), np.uint32)
+
+
+def _scrambled(bits: NDArray[np.uint32], keys: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """Flips each bit by a hash of the lower ones, as a sum and an even product do."""
+    for term, factor in keys:
+        bits = bits + term
+        bits ^= bits * (factor << 1)
+    return bits
 
 
 @dataclass(frozen=True)
@@ -44,11 +66,35 @@ class Sampler:
         normal: Floats = special.ndtri(self.uniforms(quantity, place, AGES + 1))
         return blend(normal[0], normal[1:], np.array(self.age_correlation**0.5))
 
-    def older_scores(self, quantity: str, place: str) -> Floats:
-        """For the groups past 54: as correlated with each other as with those of ``scores``."""
-        shared = special.ndtri(self.uniforms(quantity, place, AGES + 1)[0])
-        own = special.ndtri(self.uniforms(f"{quantity} past 54", place, AGES))
-        return blend(shared, own, np.array(self.age_correlation**0.5))
+    def stratified(self, quantity: str, place: str, rows: int) -> Floats:
+        """(row, draw) normal scores. The first 2^m of a row lie one in each of 2^m equal strata.
+
+        It is van der Corput's sequence under Owen's nested scramble, taken in an order that is
+        scrambled too, so that the rows are independent (Burley 2020).
+        """
+        seed = hashlib.shake_128(f"{self.seed}|{quantity}|{place}".encode())
+        keys = np.frombuffer(seed.digest(16 * _ROUNDS * rows), "<u4").reshape(2, -1, 2, rows, 1)
+        order = _mirrored(_scrambled(_mirrored(np.array(self.draws, np.uint32)), keys[0]))
+        scores: Floats = special.ndtri((_mirrored(_scrambled(order, keys[1])) + 0.5) / 2**32)
+        return scores
+
+    def cause_scores(
+        self, quantity: str, place: str, correlation: float, older: bool = False
+    ) -> Floats:
+        """(age, draw). The groups past 54 are correlated as the others are, and with them."""
+        normal = self.stratified(quantity, place, AGES + 1)
+        own = self.stratified(f"{quantity} past 54", place, AGES) if older else normal[1:]
+        return blend(normal[0], own, np.array(correlation**0.5))
+
+    @property
+    def death_correlations(self) -> tuple[float, float]:
+        """Between ages, of the factor that all subcauses share and of each one's own.
+
+        Together they give about ``age_correlation``, and the shared one takes it first: in GBD
+        2021 the total has 0.9 where one subcause has 0.5.
+        """
+        shared = min(1.0, 1.9 * self.age_correlation)
+        return shared, max(0.0, (self.age_correlation - USUAL_SHARING) / (1 - USUAL_SHARING))
 
     def truncated_normal(self, quantity: str, figure: Normal) -> Floats:
         sd = (figure.upper - figure.lower) / (2 * Z95)
@@ -76,25 +122,40 @@ def blend(shared: Floats, own: Floats, correlation: Floats) -> Floats:
     return blended
 
 
-def _sigma(mean: float, lower: float, upper: float) -> float:
-    if mean == 0 or upper <= lower:
-        return 0.0
-    if lower > 0:
-        return (math.log(upper) - math.log(lower)) / (2 * Z95)
-    # The smaller root of ln(upper) = ln(mean) - sigma^2 / 2 + 1.96 sigma. Where there is none,
-    # sigma = 1.96 comes nearest.
-    return Z95 - math.sqrt(max(0.0, Z95**2 - 2 * math.log(max(1.0, upper / mean))))
-
-
 def sigmas(summary: Floats) -> Floats:
-    """(age, 1) lognormal sigmas for rows of mean, lower and upper."""
-    return np.array([[_sigma(*row)] for row in summary.tolist()])
+    """(..., 1) lognormal sigmas for rows of mean, lower and upper."""
+    mean, lower, upper = (summary[..., column : column + 1] for column in range(3))
+    if not (is_spread := (mean > 0) & (upper > lower)).any():
+        return np.zeros(mean.shape)
+    with np.errstate(all="ignore"):
+        # SciPy's logarithm, unlike NumPy's, gives the same last bit on every processor.
+        sigma = (special.xlogy(1, upper) - special.xlogy(1, lower)) / (2 * Z95)
+        if not lower.all():
+            # The smaller root of ln(upper) = ln(mean) - sigma^2 / 2 + 1.96 sigma. Where there is
+            # none, sigma = 1.96 comes nearest.
+            room = Z95**2 - 2 * special.xlogy(1, np.maximum(1.0, upper / mean))
+            sigma = np.where(lower > 0, sigma, Z95 - np.sqrt(np.maximum(0.0, room)))
+    return np.where(is_spread, sigma, 0.0)
 
 
 def lognormal(summary: Floats, scores: Floats) -> Floats:
     """(age, draw) draws whose expected value is the summary's mean."""
     sigma = sigmas(summary)
     return summary[:, :1] * exp(sigma * scores - sigma**2 / 2)
+
+
+def sharing(parts: Floats, total: Floats) -> Floats:
+    """(age, 1): the correlation at which the sum of (part, age, 3) is as uncertain as the total.
+
+    A sum's sigma is, to first order, that of its parts' logarithms weighted by their shares.
+    """
+    with np.errstate(all="ignore"):
+        spreads = sigmas(parts) * parts[..., :1] / parts[..., :1].sum(axis=0)
+        apart, together = (spreads**2).sum(axis=0), spreads.sum(axis=0) ** 2
+        fitted = (sigmas(total) ** 2 - apart) / (together - apart)
+    # Rounded, since near 0 and 1 a square root would magnify the files' last digits.
+    fitted = fitted.clip(0, 1).round(4)
+    return np.where((together > apart) & (sigmas(total) > 0), fitted, USUAL_SHARING)
 
 
 def yld_correlation(incidence: Floats, ylds: Floats) -> Floats:

@@ -20,6 +20,7 @@ from perbirth._validation.soundness import whole_causes
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
 _ROUNDED_INPUTS = 1e-4
+_YEARS_LOST = 0.01  # the mean age at death within a group moves a little from year to year
 _WORTH_MARKING = 1e-4  # of a row's total
 _NEGLIGIBLE = 1e-15  # per woman-year
 
@@ -70,6 +71,15 @@ class Accounts:
         self.expected[ALL_CAUSES, "deaths"] = sum(
             (self.expected[cause.name, "deaths"] for cause in self._causes), np.zeros(())
         )
+        self._by_life_table = dict(self.gbd)
+        for cause in self._causes:
+            deaths = cause.targets.get("deaths")
+            per_death = artifact.provenance.years_lost_per_death
+            if isinstance(deaths, Key) and deaths.name in per_death:
+                own = np.array(per_death[deaths.name], float)[:, :, None]
+                self.gbd[cause.name, "ylls"] = arrays[deaths.name] * np.where(
+                    np.isnan(own), years_left, own
+                )
         if ALL_MATERNAL_DEATHS.name in arrays and len(self._causes) == len(artifact.causes):
             self.gbd[ALL_CAUSES, "deaths"] = arrays[ALL_MATERNAL_DEATHS.name]
 
@@ -87,6 +97,8 @@ class Accounts:
     def problems(self) -> Iterator[Problem]:
         for cause in self._causes:
             yield from self._of_cause(cause)
+        if self._artifact.provenance.years_lost_per_death:
+            yield from self._of_life_table()
         if self._is_capped:
             yield from self._of_cap()
         if (ALL_CAUSES, "deaths") in self.gbd:
@@ -142,7 +154,7 @@ class Accounts:
 
         of_clips, of_sequelae, of_voids = {}, {}, {}
         for measure in MEASURES:
-            if (target := self.gbd.get(name := (cause.name, measure))) is None:
+            if (target := self._by_life_table.get(name := (cause.name, measure))) is None:
                 continue
             rest = target - self._unclipped[name]
             if self._clipped:
@@ -172,6 +184,24 @@ class Accounts:
         codes = listing(entity.code for entity in cause.claims)
         reason = f"the sequelae's incidence does not add up to that of {codes}"
         yield from self._warning(cause, of_sequelae, reason, _ROUNDED_INPUTS)
+
+    def _of_life_table(self) -> Iterator[Problem]:
+        """The YLLs that GBD's deaths give by the stored life table, against GBD's own."""
+        gaps = {
+            name: due - self._by_life_table[name, measure]
+            for (name, measure), due in self.gbd.items()
+            if measure == "ylls"
+        }
+        off = {
+            name: _matters(gap, self.gbd[name, "ylls"], _YEARS_LOST) for name, gap in gaps.items()
+        }
+        if causes := tuple(name for name, cells in off.items() if cells.any()):
+            amount = self._amount(np.add.reduce([gaps[name] for name in causes]), "ylls")
+            message = (
+                f"Against GBD's YLLs: {amount}, because the life table does not give GBD's years "
+                f"lost per death {self._where(np.logical_or.reduce(list(off.values())))}."
+            )
+            yield Problem("warning", "exact", message, structure.LIFE_EXPECTANCY, causes, ("ylls",))
 
     def _of_cap(self) -> Iterator[Problem]:
         gaps = {

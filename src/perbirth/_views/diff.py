@@ -11,8 +11,9 @@ import numpy as np
 
 from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Frame, Opaque
+from perbirth._artifact.pairing import paired
 from perbirth._artifact.provenance import Provenance
-from perbirth._artifact.reading import paired, read_any
+from perbirth._artifact.reading import read_any
 from perbirth._batch.each import all_of
 from perbirth._model import structure
 from perbirth._text import Progress, spans

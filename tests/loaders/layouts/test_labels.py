@@ -165,3 +165,15 @@ def test_without_numbers_the_column_that_decided_is_named():
     tiny = derive(scale(rates.copy(), 1e-5, metric_id=3))
     assert all("no column is named age_group_id" in one for one in found(tiny, "implausible"))
     assert len(found(tiny, "implausible")) > 10
+
+
+def test_a_measure_may_have_its_abbreviation_but_nothing_else_in_brackets():
+    def derive(name):
+        data = names_only(download()).replace(
+            {"measure": {"YLDs (Years Lived with Disability)": name}}
+        )
+        return perbirth.derive(data, config=ASSUMPTIONS, draws=1)
+
+    assert_same_values(derive("Years lived with disability (YLDs)"), derive("YLDs"))
+    with pytest.raises(perbirth.InputError, match="lack"):
+        derive("YLDs (thousands)")

@@ -177,3 +177,10 @@ def test_strict_stops_the_large_slips_in_every_series(layout, root, tmp_path):
     assert counts[1000][1] >= 52 and counts[1000][0] >= 0.9 * counts[1000][1], text
     missed = re.findall(r"missed \d+: (.*)", text.partition("100000-fold")[2])
     assert set(missed) <= {"measure 1 cause 741 down"}, text
+
+
+def test_deaths_as_few_as_a_rich_countrys_are_plausible(frames):
+    frames["deaths"] = without(frames["deaths"], cause_id=366).copy()
+    scale(frames["deaths"], 0.0006 / 190, cause_id=368)  # from 190 per 100,000 live births
+    artifact = derive(*frames.values())
+    assert not warnings_of(artifact) and not perbirth.validate(artifact, simulants=0).problems

@@ -22,7 +22,7 @@ def get_draws(
     assert all(isinstance(ids, list) for ids in (gbd_id, age_group_id, measure_id))
     assert sex_id == 2
     assert metric_id == {"como": 3, "codcorrect": 1}[source]
-    assert set(measure_id) <= {"como": {3, 6}, "codcorrect": {1}}[source]
+    assert set(measure_id) <= {"como": {3, 6}, "codcorrect": {1, 4}}[source]
     frames = stand_in.answer(
         "get_draws", release_id, location_id, year_id, gbd_id=gbd_id, measure_id=measure_id
     )

@@ -17,7 +17,7 @@ def get_machinery_estimates(
     year_id,
 ):
     assert estimates == "draws" and sex_id == 2 and isinstance(age_group_id, list)
-    assert type(entity_id) is int and metric_id == (1 if measure_id == 1 else 3)
+    assert type(entity_id) is int and metric_id == (1 if measure_id in (1, 4) else 3)
     frames = stand_in.answer(
         "machinery",
         release_id,
@@ -26,7 +26,9 @@ def get_machinery_estimates(
         gbd_id=[entity_id],
         measure_id=[measure_id],
     )
-    rows = frames["deaths" if measure_id == 1 else {"cause": "como", "sequela": "sequelae"}[entity]]
+    rows = frames[
+        "deaths" if measure_id in (1, 4) else {"cause": "como", "sequela": "sequelae"}[entity]
+    ]
     asked = {
         f"{entity}_id": stand_in.present([entity_id]),
         "measure_id": [measure_id],

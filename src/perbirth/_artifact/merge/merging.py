@@ -11,7 +11,8 @@ from perbirth._artifact.hdf.reader import open_hdf
 from perbirth._artifact.merge.copying import write_merged
 from perbirth._artifact.merge.outcome import KeyChange, Merge
 from perbirth._artifact.merge.planning import Host, plan
-from perbirth._artifact.reading import explaining, paired, read_artifact
+from perbirth._artifact.pairing import paired
+from perbirth._artifact.reading import explaining, read_artifact
 from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock
 from perbirth._errors import ArtifactError, InputError, in_words
 from perbirth._text import figure
@@ -79,7 +80,7 @@ def merge_paths(ours: Path, host: Path, output: Path, request: Request) -> Itera
     in_folders = ours.is_dir()
     if not pairs:
         raise InputError(
-            f"{ours} and {host} have no file name in common, so nothing can be paired."
+            f"{ours} and {host} have no file name or location in common, so nothing can be paired."
         )
     for own, other in pairs:
         target = output / other.name if in_folders else output

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._artifact.contents import Contents, locations_in
+from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Frame, Opaque, Stored, changed_keys
 from perbirth._artifact.hdf.reader import nodes
 from perbirth._artifact.hosting import (
@@ -21,12 +21,14 @@ from perbirth._artifact.hosting import (
 from perbirth._artifact.keys import axes_of
 from perbirth._artifact.merge.choices import Choices, change
 from perbirth._artifact.merge.outcome import KeyChange
+from perbirth._artifact.pairing import places_of
 from perbirth._artifact.provenance import MergeRecord
 from perbirth._artifact.reading import is_our_record, own_keys, read_keys
 from perbirth._errors import ArtifactError
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
-from perbirth._text import fold, listing, printable, spans
+from perbirth._model.places import Location, is_same_place
+from perbirth._text import listing, printable, spans
 
 _HOSTS_OWN = tuple(structure.STRUCTURE_KEYS)
 
@@ -41,6 +43,7 @@ class Host:
 
     def __init__(self, root: Any, where: str) -> None:
         self.where, self.nodes = where, nodes(root)
+        self.places = places_of(root, where)
 
     def get(self, key: str) -> Any:
         """``None`` where it has no such key."""
@@ -75,9 +78,11 @@ def _require_fit_to_give(ours: Contents) -> None:
 
 
 def _require_same_location(ours: Contents, host: Host) -> None:
-    keys = (structure.LOCATIONS, structure.LOCATION, structure.DIMENSIONS, structure.STRUCTURE)
-    names = locations_in({key: host.get(key) for key in keys})
-    if {fold(name) for name in names} != {fold(ours.location)}:
+    names, own = (
+        [one.name for one in host.places],
+        Location(ours.provenance.location_id, ours.location),
+    )
+    if not names or not all(is_same_place(own, place) for place in host.places):
         raise ArtifactError(
             f"{host.where}: is for "
             f"{listing(names, 3) or f'a location that no {structure.LOCATION} names'}, "
@@ -186,7 +191,11 @@ def _recorded(
         update={"years": list(years), "draws": len(draws)}
     )
     merge = MergeRecord(left_out=left_out, population=women.reshape(gbd.AGES, -1).T.tolist())
-    update = {"settings": settings, "merge": merge}
+    years_lost = {
+        key: [rows[ours.years.index(year)] for year in years]
+        for key, rows in ours.provenance.years_lost_per_death.items()
+    }
+    update = {"settings": settings, "merge": merge, "years_lost_per_death": years_lost}
     return Contents.of(values, findings, ours.provenance.model_copy(update=update)).stored
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from perbirth._errors import InputError
 from perbirth._model import gbd, needs
-from perbirth._model.causes import C366, RESIDUAL
+from perbirth._model.causes import C366, OTHER_DIRECT_PARTS, RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._model.gbd import Series
 from perbirth._text import spans
@@ -33,13 +33,16 @@ class Call(NamedTuple):
         """What IHME gives versions to: all deaths come from one run, all cases from another."""
         first = self.series[0]
         if first.is_burden:
-            return "codcorrect" if first.measure == gbd.DEATHS else "como"
+            return "codcorrect" if first.measure in (gbd.DEATHS, gbd.YLLS) else "como"
         return first.entity.code if first.entity else "population"
 
 
 def _wanted(causes: Sequence[Cause]) -> list[Series]:
     # Without the residual the subcauses cannot add up to c366, so there is nothing to check.
-    return [one for one in needs.usable(causes) if RESIDUAL in causes or one.entity != C366]
+    # GBD models c1118 and c1119 without deaths.
+    wanted = [one for one in needs.usable(causes) if RESIDUAL in causes or one.entity != C366]
+    wanted = [s for s in wanted if s.measure != gbd.DEATHS or s.entity not in OTHER_DIRECT_PARTS]
+    return wanted + needs.ylls_of(wanted)
 
 
 def calls(
@@ -53,6 +56,7 @@ def calls(
     certain = set(needs.needed(causes, lambda series: False)) & set(
         needs.needed(causes, lambda series: True)
     )
+    certain.update(needs.ylls_of(certain))
     for location in dict.fromkeys(locations):
         groups = defaultdict(list)
         for series in _wanted(causes):

@@ -53,7 +53,7 @@ def _answer(ask: Callable[[], Any], call: Call, asked: Mapping[str, int]) -> pd.
 
 
 def _metric(series: Series) -> int:
-    return gbd.NUMBER if series.measure == gbd.DEATHS else gbd.RATE
+    return gbd.NUMBER if series.measure in (gbd.DEATHS, gbd.YLLS) else gbd.RATE
 
 
 class Databases:

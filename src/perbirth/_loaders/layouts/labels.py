@@ -13,6 +13,7 @@ from perbirth._model.gbd import Series
 from perbirth._text import fold
 
 OTHER, UNREADABLE = -1, -2  # a label that no build uses; one that is empty or no id
+NEEDLESS = "needless"  # the fault of a measure and a cause that are each of use, but not together
 UNSTATED = 0  # a rate whose unit its row does not spell out
 
 # GBD has given this name to both c379 and c1160. The location's other rows decide which it is.
@@ -55,9 +56,9 @@ def _accepted() -> dict[Series, _Accepted]:
     burden = [series for series in needs.SERIES if series.is_burden]
     burden += [Series(m, e) for e in (OTHER_DIRECT_BY_NAME, C294) for m in (gbd.DEATHS, gbd.YLDS)]
     burden += [Series(measure, C294, older=True) for measure in (gbd.DEATHS, gbd.YLDS)]
-    ratios = [
-        Series(gbd.RATIO, s.entity) for s in burden if s.measure == gbd.DEATHS and s.entity != C294
-    ]
+    fatal = [s.entity for s in burden if s.measure == gbd.DEATHS and s.entity != C294]
+    ratios = [Series(gbd.RATIO, entity) for entity in fatal]
+    burden += [Series(gbd.YLLS, entity) for entity in fatal]
     in_ghdx, in_results = gbd.FERTILITY
     return {
         **dict.fromkeys((gbd.POPULATION, gbd.OLDER_POPULATION), _Accepted(female, (gbd.NUMBER,))),
@@ -86,6 +87,7 @@ OLDER_KINDS = [
     _KIND_NUMBERS.get(kind._replace(series=kind.series._replace(older=True)), OTHER)
     for kind in KINDS
 ]
+_BURDENS = {one.measure for one in ACCEPTED if one.is_burden}
 _ENTITIES = {(one.entity.kind, one.entity.id) for one in ACCEPTED if one.entity}
 
 
@@ -96,17 +98,17 @@ _NAMES: Mapping[str, Mapping[str, int]] = {
     "group": {"all population": 1, "all populations": 1, "all": 1},
     "measure": {
         **dict.fromkeys(("deaths", "death"), gbd.DEATHS),
-        **dict.fromkeys(("ylds", "yld", "ylds (years lived with disability)"), gbd.YLDS),
+        **dict.fromkeys(("ylds", "yld", "years lived with disability"), gbd.YLDS),
+        **dict.fromkeys(("ylls", "yll", "years of life lost"), gbd.YLLS),
         **dict.fromkeys(("incidence", "new cases"), gbd.INCIDENCE),
         "population": gbd.PEOPLE,
         "live births": gbd.BIRTHS,
         **dict.fromkeys(("maternal mortality ratio", "mmr"), gbd.RATIO),
         "fertility": gbd.FERTILITY_IN_GHDX,
-        **{
-            f"age{dash}specific fertility rate{short}": gbd.FERTILITY_IN_RESULTS
-            for dash in " -"
-            for short in ("", " (asfr)")
-        },
+        **dict.fromkeys(
+            ("age specific fertility rate", "age-specific fertility rate", "asfr"),
+            gbd.FERTILITY_IN_RESULTS,
+        ),
     },
     "cause": {
         fold(name): entity.id
@@ -140,7 +142,10 @@ def _to_id(header: Header, role: str, text: str) -> int:
     name = without_unit(text) if role in ("measure", "metric") else fold(text)
     if role == "metric" and not name:  # nothing but a unit: "Rate per 100,000"
         return gbd.RATE
-    return _NAMES.get(role, {}).get(name, OTHER)
+    known = _NAMES.get(role, {})
+    # A name with its abbreviation, in either order. Anything else in brackets changes the meaning.
+    ids = {known.get(part.strip(" )"), OTHER) for part in name.split("(")}
+    return known.get(name, ids.pop() if len(ids) == 1 else OTHER)
 
 
 def _ids(header: Header, texts: Mapping[str, str], as_sbr: bool) -> dict[str, int]:
@@ -182,7 +187,10 @@ def _why_no_series(ids: Mapping[str, int], texts: Mapping[str, str]) -> Fault:
     for role in ("covariate", "sequela", "cause"):
         if ids.get(role, UNREADABLE) != UNREADABLE and (role, ids[role]) not in _ENTITIES:
             return Fault(role, texts[role])
-    return Fault("measure", texts.get("measure_words") or texts.get("measure", ""))
+    measure = texts.get("measure_words") or texts.get("measure", "")
+    if "cause" in ids and ids.get("measure") in _BURDENS:
+        return Fault(NEEDLESS, f"{measure} of cause {texts['cause']}")
+    return Fault("measure", measure)
 
 
 def to_meaning(header: Header, texts: Mapping[str, str], as_sbr: bool) -> Meaning:

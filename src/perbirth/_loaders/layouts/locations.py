@@ -13,8 +13,8 @@ from perbirth._loaders.forms.numbers import is_blank, whole_number
 from perbirth._loaders.forms.table import Chunk
 from perbirth._loaders.layouts.labels import UNREADABLE, is_english
 from perbirth._loaders.layouts.sources import Source
-from perbirth._model.estimates import Location
-from perbirth._text import fold, listing, suggestion, tidy
+from perbirth._model.places import Location, country_of
+from perbirth._text import fold, listing, suggestion, tidy, ungarbled
 
 # Rows with a name and no id get a number from here up, above any id.
 _FIRST_UNNUMBERED = 2**32
@@ -30,9 +30,19 @@ class Place:
     # Rows under a name that fits this and another id. Whether they belong here is unknown.
     contested: tuple[tuple[int, str], ...] = ()
 
+    @property
+    def countries(self) -> set[str]:
+        """The country that it is, if it is one."""
+        return _countries(self.spellings, self.location.id)
 
-def _preference(name: str, translated: bool) -> tuple[bool, bool, bool, str]:
-    return translated, name.isupper() or name.islower(), name.isascii(), name
+
+def _countries(names: Iterable[str], id: int | None = None) -> set[str]:
+    return {code for name in names if (code := country_of(name, id))}
+
+
+def _preference(name: str, translated: bool) -> tuple[bool, bool, bool, bool, str]:
+    is_garbled = "?" in name or "\ufffd" in name  # past repair
+    return is_garbled, translated, name.isupper() or name.islower(), name.isascii(), name
 
 
 class Gazetteer:
@@ -55,6 +65,7 @@ class Gazetteer:
         def by_name(text: str) -> int:
             if not _is_name(text):
                 return by_id(text)
+            text = ungarbled(text)
             token = self._unnumbered.setdefault(
                 fold(text), _FIRST_UNNUMBERED + len(self._unnumbered)
             )
@@ -69,7 +80,7 @@ class Gazetteer:
                 id_code, name_code = divmod(pair, len(names.texts))
                 id, name = by_id(ids.texts[id_code]), names.texts[name_code]
                 if id != UNREADABLE and _is_name(name):
-                    self._add(id, name, translated, source)
+                    self._add(id, ungarbled(name), translated, source)
         return ids.map(by_id)
 
     def _add(self, token: int, name: str, translated: bool, source: Source) -> None:
@@ -83,7 +94,8 @@ class Gazetteer:
     def may_be_wanted(self, tokens: Ints, requests: Collection[str]) -> list[int]:
         """The tokens that could turn out to be requested, on what is known so far."""
         ids = {whole_number(request) for request in requests}
-        names = {fold(request) for request in requests if whole_number(request) is None}
+        names = {fold(ungarbled(one)) for one in requests if whole_number(one) is None}
+        countries = _countries(names)
         numbered = (token for token in self._names if token < _FIRST_UNNUMBERED)
         unresolved = names.difference(*map(self._spellings, numbered))
         return [
@@ -92,20 +104,24 @@ class Gazetteer:
             if token in ids
             or token >= _FIRST_UNNUMBERED
             or names & self._spellings(token)
+            or (countries and countries & _countries(self._spellings(token), token))
             or (unresolved and token not in self._names)
         ]
 
-    def resolve(self, tokens: Iterable[int]) -> list[Place]:
-        """One place for each id, and for each name that no id has."""
+    def resolve(self, tokens: Iterable[int], with_causes: Collection[int]) -> list[Place]:
+        """One place for each id, and for each country or other name that no id has."""
         every = {*tokens, *self._names}
         members = {token: [token] for token in sorted(every) if token < _FIRST_UNNUMBERED}
-        owners = defaultdict(list)
-        for id in members:
-            for spelling in self._spellings(id):
-                owners[spelling].append(id)
+        owners = defaultdict(list)  # by spelling and by country
+        for id in members if self._unnumbered else ():
+            for name in (*self._spellings(id), *_countries(self._spellings(id), id)):
+                owners[name].append(id)
         contested = defaultdict(list)
-        for spelling, token in self._unnumbered.items():
-            ids = owners[spelling]
+        for spelling, token in sorted(self._unnumbered.items()):
+            country = country_of(spelling)
+            ids = sorted({*owners[spelling], *(owners[country] if country else ())})
+            if country and not ids:
+                owners[country].append(token)
             members.setdefault(ids[0] if len(ids) == 1 else token, []).append(token)
             if len(ids) > 1:
                 name = min(self._names[token])[0]
@@ -115,15 +131,26 @@ class Gazetteer:
                 )
                 for owner in (*ids, token):
                     contested[owner].append((token, problem))
-        return [self._place(t, group, tuple(contested[t])) for t, group in members.items()]
+        return [
+            self._place(group, with_causes, tuple(contested[token]))
+            for token, group in members.items()
+        ]
 
-    def _place(self, token: int, group: list[int], contested: tuple[tuple[int, str], ...]) -> Place:
-        id = token if token < _FIRST_UNNUMBERED else None
-        names = self._names.get(token, {})
+    def _place(
+        self,
+        group: list[int],
+        with_causes: Collection[int],
+        contested: tuple[tuple[int, str], ...],
+    ) -> Place:
+        id = group[0] if group[0] < _FIRST_UNNUMBERED else None
+        # A file that calls the country otherwise than its cause extracts do renames no artifact.
+        token = next((one for one in group if one in with_causes), group[0])
+        is_known = self._spellings(token) <= self._spellings(group[0])
+        names = self._names.get(group[0] if is_known else token, {})
         best = min(names, key=lambda entry: _preference(*entry), default=None)
         location = Location(id, best[0] if best else f"location_{id}")
-        named_by = names[best] if best else None
-        return Place(location, tuple(group), self._spellings(token), named_by, contested)
+        spellings = frozenset().union(*map(self._spellings, group))
+        return Place(location, tuple(group), spellings, names[best] if best else None, contested)
 
 
 def _is_name(text: str) -> bool:
@@ -134,7 +161,15 @@ def _is_name(text: str) -> bool:
 
 def matches(place: Place, request: str) -> bool:
     by_id = place.location.id is not None and whole_number(request) == place.location.id
-    return by_id or fold(request) in place.spellings or request == place.location.name
+    by_name = fold(ungarbled(request)) in place.spellings or request == place.location.name
+    return by_id or by_name or country_of(request) in place.countries
+
+
+def meant_by(name: str, places: Iterable[Place], with_causes: Collection[int]) -> list[Place]:
+    """For a setting. A country's name means its namesake state only where it is not built."""
+    found = [place for place in places if matches(place, name)]
+    is_built = any(one.countries and set(one.tokens) & set(with_causes) for one in found)
+    return [one for one in found if one.countries or not is_built]
 
 
 def choose(requests: Collection[str], buildable: list[Place], others: list[Place]) -> list[Place]:

@@ -13,31 +13,14 @@ from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.rows import AGE, KIND, ROW, YEAR, Rows
 from perbirth._loaders.layouts.sources import Origin, Source
 from perbirth._model import gbd
-from perbirth._text import fold
+from perbirth._model.places import Location, country_of
+from perbirth._text import fold, ungarbled
 
 _FIRST_YEAR = 2000  # its tables of child mortality look the same, but start earlier
 _SBR = KINDS.index(Kind(gbd.SBR, True))
 _UNIT = "converted from UN IGME's median per 1,000 total births"
-# IGME's name first, then those of GBD's rounds.
-_SPELLINGS = (
-    ("state of palestine", "palestine"),
-    ("united states", "united states of america"),
-    ("turkiye", "turkey"),
-    ("netherlands (kingdom of the)", "netherlands"),
-    ("north macedonia", "republic of north macedonia", "macedonia"),
-    ("czechia", "czech republic"),
-    ("eswatini", "swaziland"),
-    ("cabo verde", "cape verde"),
-    ("gambia", "the gambia"),
-    ("bahamas", "the bahamas"),
-)
-_FIRST_SPELLING = {name: names[0] for names in _SPELLINGS for name in names}
-# GBD has a state of each of these names too, which must not get the country's figure.
-_COUNTRY_IDS = {"georgia": 35, "mexico": 130, "niger": 213}
-
-
-def _joining_name(name: str) -> str:
-    return _FIRST_SPELLING.get(fold(name), fold(name))
+# Of GBD's places with an ISO 3166 code, those for which UN IGME makes no estimate.
+_NOT_COVERED = {"ASM", "BMU", "GRL", "GUM", "HKG", "MAC", "MNP", "PRI", "TKL", "TWN", "VIR"}
 
 
 def is_about_stillbirths(header: Header) -> bool:
@@ -63,7 +46,7 @@ class Stillbirths:
 
     def __init__(self) -> None:
         self.files: list[str] = []
-        self._by_name: dict[str, list[Rows]] = defaultdict(list)
+        self._by_name: dict[str, list[Rows]] = defaultdict(list)  # a country by its code
 
     def read(self, table: Table[Header], source: Source) -> set[str]:
         """Returns the countries that it has."""
@@ -72,16 +55,20 @@ class Stillbirths:
         for chunk in table.chunks(len(table.header.values), 1):
             is_median = chunk.labels["bound"].map(lambda text: fold(text) == "median") > 0
             for row in np.flatnonzero(is_median & ~np.isnan(chunk.values).all(axis=1)).tolist():
-                names.add(name := _joining_name(chunk.labels["location"].at(row)))
+                name = fold(ungarbled(chunk.labels["location"].at(row)))
+                names.add(name := country_of(name) or name)
                 self._by_name[name].append(_as_rows(chunk, row, table.header, origin))
         self.files.append(source.name)
         return names
 
     def at(self, place: Place) -> list[Rows]:
-        id = place.location.id
-        names = sorted({_joining_name(spelling) for spelling in place.spellings})
-        fitting = (name for name in names if id is None or _COUNTRY_IDS.get(name, id) == id)
-        return [rows for name in fitting for rows in self._by_name.get(name, ())]
+        names = sorted({*place.countries, *place.spellings}) if self.files else []
+        return [rows for name in names for rows in self._by_name.get(name, ())]
+
+
+def is_covered(location: Location) -> bool:
+    """Whether UN IGME's whole table has a figure for it."""
+    return country_of(location.name, location.id) not in (None, *_NOT_COVERED)
 
 
 def carried_forward(pieces: Sequence[Rows], years: Sequence[int]) -> tuple[list[Rows], int]:

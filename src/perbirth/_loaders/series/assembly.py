@@ -16,6 +16,7 @@ from perbirth._loaders.series.scrutiny.long_term import note_long_term
 from perbirth._loaders.series.scrutiny.origins import note_origins
 from perbirth._loaders.series.scrutiny.plausibility import Plausibility
 from perbirth._loaders.series.settling import settle_units
+from perbirth._loaders.series.years_lost import years_lost
 from perbirth._model import needs
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.declaration import Cause
@@ -141,15 +142,17 @@ def assemble(
     plausibility.check()
 
     estimates = {reading.series: _estimates(reading, cells.years) for reading in readings}
-    # Sampled YLDs follow their cause's incidence even where that cause is in the residual.
-    # Such a row feeds no key, so a fault in it only leaves the YLDs on their own.
+    # So that sampled draws do not depend on the causes that are selected. Such a row feeds no key,
+    # so a fault in it only leaves the others on their own.
     followed = [
         reader[series]
-        for series in needs.followed(needed)
+        for series in needs.followed(needed, cells.forms.__contains__)
         if series in cells.forms
         and not any(form.rank.has_draws for form, _ in cells.winners(series))
     ]
     estimates |= {reading.series: _estimates(reading, cells.years) for reading in followed}
+    per_death = years_lost(reader, needed)
+    readings += [reader[series] for series in per_death]
 
     blocks = [
         block
@@ -170,6 +173,7 @@ def assemble(
             notes,
             lineages,
             plausibility.rounded_away(),
+            per_death,
         ),
         [origin.source for origin in dict.fromkeys(block.origin for block in blocks)],
         {id for one in readings for id, source in releases_of(one) if source.priority == ORDINARY},

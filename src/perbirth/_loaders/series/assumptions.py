@@ -2,24 +2,18 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from perbirth._errors import InputError
-from perbirth._loaders.layouts.locations import Place, matches
+from perbirth._loaders.layouts.locations import Place
 from perbirth._model import gbd
 from perbirth._model.causes import S180, S181
 from perbirth._model.gbd import Series
+from perbirth._model.places import country_of
 from perbirth._settings.schema import EVERYWHERE, Assumptions
 from perbirth._text import fold
 
 _NEAR = 0.8  # of difflib's measure of likeness
-# Countries whose names are near another's. Each is far likelier meant than misspelt.
-_LOOKALIKES = {
-    *("american samoa", "australia", "austria", "congo", "democratic people's republic of korea"),
-    *("democratic republic of the congo", "equatorial guinea", "gambia", "guinea", "guinea-bissau"),
-    *("iceland", "ireland", "malawi", "mali", "niger", "nigeria", "papua new guinea"),
-    *("republic of korea", "samoa", "south sudan", "sudan", "zambia"),
-}
 
 
 def _ratios(assumptions: Assumptions) -> list[tuple[str, float]]:
@@ -28,35 +22,30 @@ def _ratios(assumptions: Assumptions) -> list[tuple[str, float]]:
 
 
 def _is_near(name: str, spelling: str) -> bool:
-    if name in _LOOKALIKES and spelling in _LOOKALIKES:
+    if country_of(name) and country_of(spelling):  # far likelier meant than misspelt
         return False
     words, others = (set(re.findall(r"\w+", one)) for one in (name, spelling))
     is_part = bool(words) and (words <= others or others <= words)
     return is_part or difflib.SequenceMatcher(None, name, spelling).ratio() >= _NEAR
 
 
-def unmatched_names(assumptions: Assumptions, places: Sequence[Place]) -> list[str]:
-    """The names with a figure of their own that are no location's."""
-    names = (name for name, _ in _ratios(assumptions) if name != EVERYWHERE)
-    return [name for name in names if not any(matches(place, name) for place in places)]
+def named_in(assumptions: Assumptions) -> list[str]:
+    """The names that have a figure of their own."""
+    return [name for name, _ in _ratios(assumptions) if name != EVERYWHERE]
 
 
-def has_own_ratio(place: Place, assumptions: Assumptions) -> bool:
-    return any(matches(place, name) for name, _ in _ratios(assumptions))
-
-
-def near_misses(place: Place, assumptions: Assumptions, unmatched: Sequence[str]) -> list[str]:
-    """The names that were probably meant for a location which has no figure of its own."""
-    if not unmatched or has_own_ratio(place, assumptions):
-        return []
+def near_misses(place: Place, unmatched: Sequence[str]) -> list[str]:
+    """Of the names that are no location's, those that were probably meant for this one."""
     return [name for name in unmatched if any(_is_near(fold(name), one) for one in place.spellings)]
 
 
-def assumed_at(place: Place, assumptions: Assumptions) -> dict[Series, float]:
+def assumed_at(
+    place: Place, names: Collection[str], assumptions: Assumptions
+) -> dict[Series, float]:
     """By series: the SBR, a sequela's share of the cases, or its YLDs per case."""
     assumed = {}
     ratios = _ratios(assumptions)
-    own = {ratio for name, ratio in ratios if matches(place, name)}
+    own = {ratio for name, ratio in ratios if name in names}
     fitting = own or {ratio for name, ratio in ratios if name == EVERYWHERE}
     if len(fitting) > 1:
         raise InputError(

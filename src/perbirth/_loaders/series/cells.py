@@ -124,7 +124,7 @@ class Cells:
         series = block.kind.series
         if series.entity != OTHER_DIRECT_BY_NAME:
             return series
-        if series.measure == gbd.RATIO:  # it goes with its deaths, whichever they are
+        if series.measure in (gbd.RATIO, gbd.YLLS):  # it goes with its deaths, whichever they are
             deaths = (Series(gbd.DEATHS, one) for one in (OTHER_DIRECT_WHOLE, *OTHER_DIRECT_PARTS))
             return series._replace(
                 entity=OTHER_DIRECT_CORE if told.isdisjoint(deaths) else OTHER_DIRECT_WHOLE
@@ -222,7 +222,10 @@ class Cells:
             return self.ratio_pairs
         pairs = self.rate_pairs if series.measure == gbd.PEOPLE else []
         return [
-            one for one in pairs if one.rate.series.women == series and not one.rate.rank.has_draws
+            one
+            for one in pairs
+            if one.rate.series.women == series and not one.rate.rank.has_draws
+            if one.rate.series.measure != gbd.YLLS  # they are optional, and so can refuse nothing
         ]
 
     @cached_property

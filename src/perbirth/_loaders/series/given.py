@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from perbirth._loaders.layouts.rows import Doubt, Rows
-from perbirth._model.estimates import Location, Note
+from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
+from perbirth._model.places import Location
 
 
 @dataclass(frozen=True)

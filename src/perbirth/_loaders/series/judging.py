@@ -13,7 +13,7 @@ from perbirth._model import gbd
 from perbirth._model.gbd import Series
 
 # Above these a rate betrays its unit. A YLD rate has the same room as an incidence.
-_CEILINGS = {gbd.DEATHS: 0.05, gbd.INCIDENCE: 10.0, gbd.YLDS: 10.0}
+_CEILINGS = {gbd.DEATHS: 0.05, gbd.INCIDENCE: 10.0, gbd.YLDS: 10.0, gbd.YLLS: 10.0}
 _COVARIATE_CEILINGS = {gbd.ASFR: 1.0, gbd.SBR: 0.5}
 
 

@@ -13,8 +13,8 @@ from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.cells import Cells
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
-from perbirth._model.estimates import Location
 from perbirth._model.gbd import Series
+from perbirth._model.places import Location
 from perbirth._text import listing, spans
 
 _ALTERNATIVES = {

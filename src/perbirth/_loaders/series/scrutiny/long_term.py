@@ -11,14 +11,15 @@ from perbirth._loaders.series.implied import Quotients
 from perbirth._loaders.series.readings import Reader
 from perbirth._model import gbd, needs
 from perbirth._model.declaration import Cause
-from perbirth._model.estimates import Location, Note
+from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._model.lifetime import INFERTILITY, YLDS_PAST_54
-from perbirth._text import fold, percent_of
+from perbirth._model.places import Location, country_of
+from perbirth._text import percent_of
 
 _KIND = "long_term_ylds"
 _UP_TO_54 = YLDS_PAST_54._replace(older=False)
-_PAKISTAN = Location(165, "Pakistan")
+_PAKISTAN_ID = 165
 
 
 def _note_left_out(reader: Reader) -> None:
@@ -53,7 +54,7 @@ def _older_women(cells: Cells) -> Floats:
 
 def _note_fistula(reader: Reader, location: Location) -> None:
     cells = reader.cells
-    if location.id == _PAKISTAN.id or fold(location.name) == fold(_PAKISTAN.name):
+    if location.id == _PAKISTAN_ID or country_of(location.name) == "PAK":
         message = (
             "there are no YLDs past 54, and so no fistula. GBD 2021 and 2023 wrongly have none "
             "in Pakistan: give corrected YLDs of c370, at all ages, with --override"

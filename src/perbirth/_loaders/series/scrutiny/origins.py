@@ -7,7 +7,7 @@ import numpy as np
 
 from perbirth._arrays import at_any_age
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE
-from perbirth._loaders.layouts.stillbirths import carried_forward
+from perbirth._loaders.layouts.stillbirths import carried_forward, is_covered
 from perbirth._loaders.series.cells import Cells, Form, zero_by_rule
 from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.readings import Part, Reader, Reading
@@ -79,9 +79,11 @@ def _note_igme(reader: Reader, given: Given) -> None:
             gbd.SBR, part.years & is_later, f"the SBR is from {source}, for {last}, its last year"
         )
     if given.stillbirth_tables:
-        lacking = "year" if given.stillbirths else "name"
+        is_due = not given.stillbirths and is_covered(given.location)
+        lacking = "year" if given.stillbirths else "country" if is_due else "name"
         message = f"{listing(given.stillbirth_tables)} has no figure for this {lacking}"
-        cells.note(gbd.SBR, cells.can_assume(gbd.SBR), message)
+        kind = ("unused_input", "warning") if is_due else ()
+        cells.note(gbd.SBR, cells.can_assume(gbd.SBR), message, *kind)
 
 
 def note_origins(reader: Reader, given: Given, needed: Sequence[Series]) -> None:
