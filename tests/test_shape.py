@@ -7,11 +7,12 @@ from pathlib import Path
 SOURCE = Path(__file__).parent.parent / "src"
 # Each part may import only those before it.
 ORDER = [
-    *("_version", "_errors", "_text", "_arrays", "_atomic", "_model", "_settings"),
+    *("_version", "_errors", "_text", "_arrays", "_interrupts", "_atomic", "_model", "_settings"),
     *("_loaders.forms", "_loaders.layouts", "_loaders.series", "_loaders", "_transform"),
     *(
         "_artifact",
         "_validation",
+        "_merge",
         "_batch",
         "_views",
         "_report",

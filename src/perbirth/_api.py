@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from perbirth._artifact.mapping import Artifact
-    from perbirth._artifact.merge.outcome import Merge
     from perbirth._batch.outcome import Outcome
+    from perbirth._merge.outcome import Merge
     from perbirth._settings.schema import Settings
     from perbirth._validation.results import Validation
 
@@ -220,19 +220,21 @@ def merge(
     *,
     keep: str | Iterable[str] = (),
     replace: str | Iterable[str] = (),
+    drop: str | Iterable[str] = (),
     dry_run: bool = False,
     force: bool = False,
 ) -> list[Merge]:
     """Put our keys into a simulation's own artifact, as ``perbirth merge`` does.
 
-    It takes two files, or two folders paired by name. ``keep`` and ``replace`` name keys or causes.
+    It takes two files, or two folders. ``keep``, ``replace`` and ``drop`` name keys or causes.
     If any host is refused, the others are finished first and ``ArtifactError`` is then raised.
     """
-    from perbirth._artifact.merge.merging import Request, merge_paths, require_success
+    from perbirth._atomic import names_folder
+    from perbirth._merge.merging import Request, merge_paths, require_success
 
-    request = Request(_texts(keep, "keep"), _texts(replace, "replace"), dry_run, force)
+    named = (_texts(keep, "keep"), _texts(replace, "replace"), _texts(drop, "drop"))
     paths = (_path(ours, "ours"), _path(host, "host"), _path(output, "output"))
-    merges = list(merge_paths(*paths, request))
+    merges = list(merge_paths(*paths, names_folder(output), Request(*named, dry_run, force)))
     require_success(merges)
     return merges
 

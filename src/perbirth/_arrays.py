@@ -39,6 +39,23 @@ def is_amount(values: Floats) -> Mask:
     return (values >= 0) & (values < np.inf)
 
 
+def interval(values: Floats) -> Floats:
+    """The mean, 2.5th and 97.5th percentile over the last axis, which they replace."""
+    # np.percentile gives the same, and takes several times as long as a whole sort.
+    ranked = np.sort(values, axis=-1)
+    places = np.array([0.025, 0.975]) * (values.shape[-1] - 1)
+    below, above = (
+        ranked[..., np.floor(places).astype(int)],
+        ranked[..., np.ceil(places).astype(int)],
+    )
+    bounds = below + (above - below) * (places % 1)
+    # The mean of equal numbers can fall a last digit outside them.
+    mean = np.minimum(np.maximum(values.mean(axis=-1), ranked[..., 0]), ranked[..., -1])
+    return np.where(
+        np.isnan(mean)[..., None], np.nan, np.concatenate([mean[..., None], bounds], axis=-1)
+    )
+
+
 class Shelf:
     """Room for many arrays in a few large ones, which the system provides far quicker."""
 

@@ -44,6 +44,11 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
+def shortened(text: str, most: int = 300) -> str:
+    """For a screen: one cell of a file may be megabytes long."""
+    return text if len(text) <= most else f"{text[:most]}... ({len(text):,} characters)"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing when none is near."""
     by_fold = {fold(candidate): candidate for candidate in sorted(known)}

@@ -1,4 +1,5 @@
 import gzip
+import json
 import shutil
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import h5py
 import pandas as pd
 import pytest
 import tables
+from tables.nodes import filenode
 from vivarium.artifact import Artifact
 
 import perbirth
@@ -135,3 +137,38 @@ def test_a_filter_that_is_lacking_is_named(path, demo, cli, tmp_path, library):
     assert f"filter {library}" in log
     repack(packed, tmp_path / "zlib.hdf", "zlib")  # the remedy that it gives
     cli("diff", path, tmp_path / "zlib.hdf")
+
+
+@pytest.mark.parametrize("fault", ["to_hdf", "keyspace"])
+def test_a_key_that_vivarium_cannot_load_fails_and_is_not_up_to_date(path, demo, cli, fault):
+    key = f"cause.{SEPSIS}.incidence_risk"
+    if fault == "to_hdf":
+        perbirth.read(path)[key].to_hdf(path, key=key.replace(".", "/"), format="table")
+    else:
+        with (
+            tables.open_file(path, "a") as file,
+            filenode.open_node(file.root.metadata.keyspace) as old,
+        ):
+            listed = [one for one in json.load(old) if one != key]
+        with tables.open_file(path, "a") as file:
+            file.remove_node("/metadata/keyspace")
+            with filenode.new_node(file, where="/metadata", name="keyspace") as new:
+                new.write(json.dumps(listed).encode())
+    (problem,) = perbirth.validate(path, simulants=0).problems
+    assert (problem.verdict, problem.key) == ("fail", key) and "cannot load" in problem.message
+    command = ("build", demo / "extracts", "-l", "Examplia", "-o", path.parent)
+    assert key in cli(*command, status=1).stderr
+    assert "written" in cli(*command, "--force").stdout
+
+
+def test_whole_numbers_as_ages_in_one_file_do_not_change_the_next(path, demo, cli):
+    def as_integers(frame):
+        return (
+            frame.reset_index()
+            .astype({"age_start": int, "age_end": int})
+            .set_index(frame.index.names)
+        )
+
+    edit(path, "cause.abortion_miscarriage_ectopic_pregnancy.case_fatality_rate", as_integers)
+    result = cli("validate", path, demo / "artifacts/examplia.hdf", "--simulants", 0, "--json")
+    assert [one["verdict"] for one in json.loads(result.stdout)["artifacts"]] == ["warning", "pass"]

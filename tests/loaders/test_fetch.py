@@ -7,11 +7,13 @@ import pytest
 import perbirth
 from invented import (
     HEMORRHAGE,
+    OBSTRUCTION,
     SEPSIS,
     assert_same_values,
     contents,
     extracts,
     for_lifetime,
+    found,
     with_ylls,
 )
 
@@ -154,3 +156,25 @@ def test_it_pulls_what_lifetime_ylds_need_when_asked(fetch, tmp_path, newer):
     assert_same_values(
         *(perbirth.derive(one, lifetime_ylds=True) for one in (tmp_path / "pulled", direct))
     )
+
+
+def test_an_optional_series_that_keeps_failing_stops_no_other(fetch, tmp_path):
+    log, calls = fetch(
+        12, "--cause", SEPSIS, "--lifetime-ylds", newer=True, empty=[675], raises=True
+    )
+    assert "YLDs of s675 could not be pulled for location 11-12" in log
+    assert sum(call.get("gbd_id") == [675] for call in calls) == 4 + 1
+    assert perbirth.derive(tmp_path / "pulled", 12, causes=SEPSIS).location == "Place 12"
+    assert asked(fetch(12, "--cause", SEPSIS, "--lifetime-ylds", newer=True)[1]) == {(3, 675)}
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_no_rows_past_54_is_no_fistula(fetch, tmp_path, newer):
+    log, _ = fetch("--lifetime-ylds", "--cause", OBSTRUCTION, newer=newer, no_fistula=True)
+    artifact = perbirth.derive(tmp_path / "pulled", causes=OBSTRUCTION, lifetime_ylds=True)
+    assert (
+        "taken as no fistula" in log
+        and "no fistula" in found(artifact, "long_term_ylds", "info")[0]
+    )
+    key = f"cause.{OBSTRUCTION}.ylds_per_case"
+    assert artifact[f"{key}_lifetime"].equals(artifact[key])

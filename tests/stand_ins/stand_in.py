@@ -1,7 +1,8 @@
 """What the stand-ins for IHME's packages share: invented data, a log of calls, and faults.
 
 STAND_IN_LOG names the log. STAND_IN_FAULTS is JSON: "fail" lists the numbers of the calls that
-raise, "empty" the ids that have no data, and "version" is the id of the model's version.
+raise, "empty" the ids that have no data, and "version" is the id of the model's version. With
+"raises" the newer package raises where it has no data, and "no_fistula" leaves out ages past 54.
 """
 
 import json
@@ -29,9 +30,12 @@ def answer(function, release_id, location_id, year_id, **arguments):
     if calls in FAULTS.get("fail", []):
         raise RuntimeError("Lost connection to the database")
     places = {id: f"Place {id}" for id in location_id}
-    return invented.with_ylls(
+    frames = invented.with_ylls(
         invented.for_lifetime(invented.extracts(places, year_id, range(12), 0.1))
     )
+    if FAULTS.get("no_fistula"):
+        frames["como"] = frames["como"].query("age_group_id <= 15")
+    return frames
 
 
 def present(ids):

@@ -111,7 +111,8 @@ def test_a_merged_file_gives_our_rows(frames, tmp_path):
     ours, merged = (
         perbirth.export(one).sort_values(LABELS, ignore_index=True) for one in (outcome.path, host)
     )
-    pd.testing.assert_frame_equal(ours, merged)
+    is_ours = ours["key"] != "population.structure"
+    pd.testing.assert_frame_equal(ours[is_ours], merged[is_ours])
 
 
 def test_all_draws_are_streamed_in_flat_memory(many, start, tmp_path):

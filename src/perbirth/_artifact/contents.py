@@ -124,4 +124,6 @@ class Contents(AnyArtifact):
 
     @cached_property
     def draws(self) -> tuple[int, ...]:
+        if (merge := self.provenance.merge) and merge.draws:
+            return tuple(merge.draws)
         return _commonest(self.stored.get(key) for key in self.provenance.checksums)

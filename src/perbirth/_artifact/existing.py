@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import IO
 
-from perbirth._artifact.frames import changed_keys
+from perbirth._artifact.frames import changed_keys, unloadable
 from perbirth._artifact.hdf import seal
 from perbirth._artifact.hdf.reader import nodes, open_hdf
 from perbirth._artifact.provenance import Provenance
@@ -67,7 +67,7 @@ def _untouched_provenance(file: IO[bytes], where: str) -> Provenance:
             raise Foreign(f"{where}: someone has added keys to it: {printable(listing(added, 3))}.")
         provenance = checked_provenance(record, where)
         stored = read_keys(found, own, where, added_too=False)
-    changed = changed_keys(stored, provenance.checksums)
+    changed = [*changed_keys(stored, provenance.checksums), *unloadable(stored)]
     if edited := [key for key in own if key not in stored or key in changed]:
         raise ArtifactError(f"{where}: {listing(edited, 3)} changed after it was built.")
     return provenance

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from perbirth._model.structure import KEYSPACE
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -53,6 +55,7 @@ class Axes:
 class Frame:
     axes: Axes
     values: NDArray[Any]  # (row, column): float64, or objects where another's key holds text
+    is_marked: bool = True  # with the attribute without which Vivarium cannot load it
 
     @property
     def has_text(self) -> bool:
@@ -82,6 +85,21 @@ Stored = dict[str, Any]  # by key: a Frame, an Opaque, or the value of a JSON do
 def changed_keys(stored: Stored, checksums: Mapping[str, str]) -> list[str]:
     """The keys whose content is no longer what the build wrote."""
     return [k for k, value in stored.items() if k in checksums and checksum(value) != checksums[k]]
+
+
+def unloadable(stored: Stored) -> dict[str, str]:
+    """By key, why Vivarium could not load it, though it is there."""
+    listed = stored.get(KEYSPACE)
+    found = {}
+    for key, value in stored.items():
+        if not (isinstance(listed, list) and key in listed):
+            found[key] = f"is not listed in {KEYSPACE}, so Vivarium cannot load it"
+        elif isinstance(value, Frame) and not value.is_marked:
+            found[key] = (
+                "lacks the attribute `metadata`, as after DataFrame.to_hdf, so Vivarium cannot "
+                "load it. Write it with Artifact.replace"
+            )
+    return found
 
 
 def checksum(value: object) -> str:

@@ -48,9 +48,13 @@ def _draw_axes(
     return Axes((*LEVELS, level), rows, columns)
 
 
-def axes_of(key: Key, years: tuple[int, ...], draws: tuple[int, ...]) -> Axes:
+def axes_of(
+    key: Key, years: tuple[int, ...], draws: tuple[int, ...], by_draw: bool = False
+) -> Axes:
+    """The SBR is ``by_draw`` only where a merge kept a host's that is."""
     if key is SBR:
-        return Axes(_YEARS, tuple((year, year + 1) for year in years), ("value",))
+        columns = tuple(f"draw_{number}" for number in draws) if by_draw else ("value",)
+        return Axes(_YEARS, tuple((year, year + 1) for year in years), columns)
     level = f"{key.name.split('.')[1]}_case_type" if key.case_types else ""
     return _draw_axes(years, draws, level, key.case_types, key.age_starts)
 

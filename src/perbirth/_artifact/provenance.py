@@ -68,7 +68,12 @@ class InputSeries(_Record):
 class MergeRecord(_Record):
     """Only in a simulation's own artifact, into which our keys were merged."""
 
-    left_out: list[str]  # our keys that it does not have from us
+    left_out: list[str]  # of our keys' names, those under which the host has something else
+    kept: list[str] = []  # the keys that have the host's values
+    averaged: list[str] = []  # those that have their mean in every draw, as the host has no draws
+    with_other_rows: list[str] = []  # those that keep the host's values for other ages and sexes
+    draws: list[int] = []  # those that all our keys have
+    residual_holds: list[str] | None = None  # the causes whose deaths are in the residual
     # Ours, by year and age group, since the host keeps its own.
     population: list[Annotated[list[float], Field(min_length=gbd.AGES, max_length=gbd.AGES)]]
 

@@ -88,7 +88,7 @@ def checked_provenance(record: dict[str, Any], where: str) -> Provenance:
 def read_keys(found: dict[str, Any], own: list[str], where: str, added_too: bool) -> Stored:
     stored: Stored = {}
     for key in dict.fromkeys([*own, *found]):
-        if key in found and (added_too or key in own):
+        if key in found and (added_too or key in own or key == structure.STRUCTURE):
             try:
                 stored[key] = read_node(found[key])
             except ValueError as error:
@@ -153,7 +153,10 @@ def _read(path: Path, added_too: bool) -> Contents:
 
 
 def read_artifact(path: Path, added_too: bool = True) -> Contents:
-    """Without ``added_too``, keys that others have added are left unread: they can be large."""
+    """Without ``added_too``, keys that others have added are left unread: they can be large.
+
+    A host's population is read all the same.
+    """
     with explaining(path):
         return _read(path, added_too)
 

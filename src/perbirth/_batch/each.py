@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from perbirth._batch.workers import jobs_for, run_in_processes
 from perbirth._errors import ArtifactError, PerbirthError, in_words
+from perbirth._interrupts import stop_if_interrupted
 
 _Item = TypeVar("_Item")
 _Done = TypeVar("_Done")
@@ -20,6 +21,7 @@ def _attempt(
     work: Callable[[_Item], _Done], numbered: tuple[int, _Item]
 ) -> tuple[int, _Done | Failed]:
     number, item = numbered
+    stop_if_interrupted()
     try:
         return number, work(item)
     except PerbirthError as error:

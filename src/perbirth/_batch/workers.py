@@ -11,6 +11,8 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 from typing import TypeVar
 
+from perbirth._interrupts import stop_if_interrupted
+
 _ATTEMPTS = 2
 # Starting a worker only pays over a number of tasks.
 _TASKS_PER_WORKER = 16
@@ -55,6 +57,7 @@ def _until_broken(
     pool = _pool(jobs)
     try:
         while True:
+            stop_if_interrupted()
             for task in islice(tasks, 0 if lost else 3 * jobs - len(running)):
                 try:
                     running[pool.submit(work, task)] = task

@@ -36,6 +36,8 @@ def _name(key: str) -> str:
 
 def _row(move: Move) -> tuple[object, ...]:
     size = "from 0" if move.a == 0 else "not finite"
+    if isinstance(move.a, str) or isinstance(move.b, str):
+        size = "text differs"
     if math.isfinite(move.relative_change):
         size = ("+" if move.relative_change > 0 else "") + f"{figure(100 * move.relative_change)}%"
     values = (None if value is None else _brief(value) for value in (move.a, move.b))

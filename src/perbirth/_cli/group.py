@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from perbirth._errors import PerbirthError
+from perbirth._interrupts import remembering_interrupts
 from perbirth._text import printable
 
 _INTERRUPTED = 130
@@ -37,7 +38,8 @@ class Group(click.Group):
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(context)
+            with remembering_interrupts():
+                return super().invoke(context)
         except PerbirthError as error:
             raise click.ClickException(printable(str(error))) from None
         except MemoryError:

@@ -13,6 +13,7 @@ from perbirth._settings.presets import PRESETS
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 # Whether a path can be read is for the library to say, with exit status 1.
 PATH = click.Path(path_type=Path, readable=False)
+OUTPUT = click.Path(readable=False)  # as it was typed, with any slash at its end
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON for a script.")
 config_file = click.option(
     "--config", type=PATH, metavar="FILE", help="Settings, in YAML. Flags win."

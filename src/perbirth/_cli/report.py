@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from perbirth._cli.options import PATH, artifact_list, jobs_option
+from perbirth._cli.options import OUTPUT, artifact_list, jobs_option
 from perbirth._cli.terminal import progress_lines
 
 
@@ -15,12 +15,12 @@ from perbirth._cli.terminal import progress_lines
     "--output",
     default="report.html",
     show_default=True,
-    type=PATH,
+    type=OUTPUT,
     metavar="FILE",
     help="The page to write.",
 )
 @jobs_option
-def report(artifacts: tuple[Path, ...], output: Path, jobs: int | None) -> None:
+def report(artifacts: tuple[Path, ...], output: str, jobs: int | None) -> None:
     """Write one self-contained HTML page with plots.
 
     An ARTIFACT may be a folder. Needs the 'report' extra.
@@ -29,8 +29,10 @@ def report(artifacts: tuple[Path, ...], output: Path, jobs: int | None) -> None:
     Example:
       perbirth report artifacts -o report.html
     """
+    from perbirth._atomic import names_folder
     from perbirth._report import write_report
 
+    page = Path(output, "report.html") if names_folder(output) else Path(output)
     with progress_lines("Validating") as progress:
-        write_report(list(artifacts), output, jobs, progress)
-    click.echo(output)
+        write_report(list(artifacts), page, jobs, progress)
+    click.echo(page)

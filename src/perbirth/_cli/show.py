@@ -16,7 +16,7 @@ from perbirth._cli.terminal import print_csv, print_json, print_table, say
 from perbirth._model import gbd
 from perbirth._model.findings import Finding, summarize
 from perbirth._model.naming import single_key
-from perbirth._text import listing, spans
+from perbirth._text import listing, shortened, spans
 
 if TYPE_CHECKING:
     from perbirth._artifact.contents import AnyArtifact
@@ -142,7 +142,8 @@ def print_key(artifact: AnyArtifact, part: str, draw: int | None, form: str) -> 
         _print_findings(findings, len(artifact.draws))
         say()
         if not rows:
-            say(json.dumps(value, indent=2, ensure_ascii=False))
+            lines = json.dumps(value, indent=2, ensure_ascii=False).split("\n")
+            say("\n".join(shortened(line, 1000) for line in lines))
             return
         shown = [_readable(row) for row in rows]
         if any(row.keys() != shown[0].keys() for row in shown):

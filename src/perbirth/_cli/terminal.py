@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from perbirth._text import Progress, inert, printable
+from perbirth._text import Progress, inert, printable, shortened
 
 
 def say(text: str = "") -> None:
@@ -62,7 +62,8 @@ def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], right: Collection[str] = ()
 ) -> None:
     texts = [
-        ["-" if cell is None else printable(str(cell)) for cell in row] for row in (headings, *rows)
+        ["-" if cell is None else printable(shortened(str(cell))) for cell in row]
+        for row in (headings, *rows)
     ]
     render = _terminal_table if sys.stdout.isatty() else _plain_table
     click.echo(render(texts, [heading in right for heading in headings]))

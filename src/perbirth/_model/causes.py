@@ -281,7 +281,8 @@ def _depression(name: str) -> Cause:
         PROPORTION,
         Published(weights),
     )
-    ylds_per_case = _per_case(name, duration * WeightedMean(weight, shares))
+    severity = f"cause.{name}.case_severity"
+    ylds_per_case = _per_case(name, duration * WeightedMean(weight, shares, severity))
     return Cause(
         name,
         "Postpartum depression",
@@ -290,7 +291,7 @@ def _depression(name: str) -> Cause:
         keys=(ir, cfr, duration, weight, ylds_per_case),
         branches=_one_branch(ir, cfr, ylds_per_case),
         targets={},
-        documents={f"cause.{name}.case_severity": shares},
+        documents={severity: shares},
     )
 
 

@@ -133,6 +133,7 @@ class WeightedMean(Term):
 
     key: Key
     shares: Mapping[str, float]
+    document: str  # the key that stores the shares
 
     @property
     def uses(self) -> tuple[Key, ...]:

@@ -15,7 +15,7 @@ from perbirth._model.causes import (
     RESIDUAL,
 )
 from perbirth._model.declaration import Cause
-from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
+from perbirth._model.formulas import Extracted, Key, Term, Unclaimed, WeightedMean
 from perbirth._model.gbd import Series
 from perbirth._model.lifetime import INFERTILITY
 from perbirth._model.structure import STRUCTURE_KEYS
@@ -116,7 +116,7 @@ def gaps(has: Has, whole: Has, switched_on: Sequence[str]) -> dict[str, list[Ser
 
 KEYS = {key.name: key for key in keys_of(CAUSES.values())}
 SWITCHES = tuple(dict.fromkeys(key.setting for key in KEYS.values() if key.setting))
-DOCUMENTS = {name for cause in CAUSES.values() for name in cause.documents}
+DOCUMENTS = {name: one for cause in CAUSES.values() for name, one in cause.documents.items()}
 KEY_NAMES = {*KEYS, *DOCUMENTS, *STRUCTURE_KEYS}
 SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)
 
@@ -125,7 +125,10 @@ def behind(name: str) -> set[str]:
     """A key and all that it is derived from, however indirectly."""
     rule = KEYS[name].rule if name in KEYS else None
     uses = rule.uses if isinstance(rule, Term) else ()
-    return {name}.union(*(behind(key.name) for key in uses))
+    shares = [
+        part.document for part in getattr(rule, "parts", ()) if isinstance(part, WeightedMean)
+    ]
+    return {name, *shares}.union(*(behind(key.name) for key in uses))
 
 
 def _optional() -> Iterator[Series]:

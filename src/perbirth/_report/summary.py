@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.hosting import as_built
 from perbirth._artifact.provenance import Provenance
@@ -16,7 +16,6 @@ from perbirth._model.formulas import Key
 from perbirth._validation.graph import Graph, expectation
 from perbirth._validation.results import ALL_CAUSES, Validation
 from perbirth._validation.soundness import as_arrays, whole_causes
-from perbirth._views.show import interval
 
 
 @dataclass

@@ -80,7 +80,8 @@ def evaluate(term: Term, arrays: Arrays) -> Floats:
             )
     if isinstance(term, WeightedMean):
         by_type = np.moveaxis(arrays[term.key.name], 2, 0)
-        weighted = [share * part for share, part in zip(term.shares.values(), by_type, strict=True)]
+        shares = arrays.get(term.document, term.shares.values())  # a merge may keep a host's
+        weighted = [share * part for share, part in zip(shares, by_type, strict=True)]
         total: Floats = np.add.reduce(weighted)
         return total
     assert isinstance(term, Operation)

@@ -124,7 +124,7 @@ def run_validation(
     arrays = as_arrays(artifact)
     raw = raw_values(artifact, arrays)
     problems += check_formulas(artifact, raw)
-    named = {problem.key for problem in problems}
+    named = {problem.key for problem in problems if problem.verdict == "fail"}
     if changed := [key for key in edited if key not in named]:
         message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
         problems.append(Problem("warning", "structure", message, changed[0]))

@@ -11,17 +11,20 @@ from perbirth._artifact.keys import as_rows
 from perbirth._artifact.provenance import as_table
 from perbirth._model import gbd
 from perbirth._model.findings import CHANGED_KINDS
-from perbirth._model.formulas import Extracted, Key, Unclaimed
+from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
+from perbirth._text import figure
 from perbirth._transform.evaluate import Arrays, repaired, unclipped
 from perbirth._transform.sampling import Sampler
 from perbirth._validation.results import Problem
-from perbirth._validation.soundness import expected_fixed, first_cell, left_out, stored_keys
+from perbirth._validation.soundness import expected_fixed, first_cell, kept, left_out, stored_keys
 
 _ROUNDING = 1e-9
 
 
 def raw_values(artifact: Contents, arrays: Arrays) -> dict[Key, Floats]:
     """Each derived key worked out again, before any clip. Sampled ones are drawn again."""
+    merge = artifact.provenance.merge
+    given = {*kept(artifact), *(merge.averaged if merge else ())}
     settings = artifact.provenance.settings
     sampler = Sampler(settings.seed, artifact.draws, settings.age_correlation)
     crosswalk = as_table(settings.postpartum_fraction_table)
@@ -29,6 +32,7 @@ def raw_values(artifact: Contents, arrays: Arrays) -> dict[Key, Floats]:
         key: np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), arrays[key.name].shape)
         for key in stored_keys(artifact)
         if not isinstance(key.rule, Extracted | Unclaimed)
+        if isinstance(key.rule, Term) or key.name not in given
     }
 
 
@@ -56,6 +60,21 @@ def _disagreement(frame: Frame, expected: Floats, source: str) -> str | None:
     return f"is {frame.values[cell]:.7g} at {words}, but {source} gives {expected[cell]:.7g}"
 
 
+def _of_patch(key: Key, frame: Frame, expected: Floats) -> Iterator[Problem]:
+    """How far a derived key that a merge kept is from its formula."""
+    if (differs := ~np.isclose(frame.values, expected, rtol=_ROUNDING, atol=0)).any():
+        with np.errstate(all="ignore"):
+            ratios = np.where(differs, frame.values / expected, 1.0)
+            distances = np.abs(np.log(ratios))
+        row, column = np.unravel_index(distances.argmax(), distances.shape)
+        _, words = first_cell(frame, distances == distances[row, column], others_too=False)
+        message = (
+            f"{key.name}: is a patch that a merge kept, and is {figure(ratios.min())} to "
+            f"{figure(ratios.max())} times {key.formula}; farthest at {words}."
+        )
+        yield Problem("warning", "exact", message, key.name)
+
+
 def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Problem]:
     stored = artifact.stored
     causes = artifact.selection
@@ -66,7 +85,9 @@ def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Probl
 
     for key, values in raw.items():
         expected = repaired(key, values)
-        if problem := _disagreement(stored[key.name], as_rows(expected), key.formula):
+        if key.name in kept(artifact):
+            yield from _of_patch(key, stored[key.name], as_rows(expected))
+        elif problem := _disagreement(stored[key.name], as_rows(expected), key.formula):
             yield failure(key.name, problem)
         elif expected is not values and (changed := expected != values).any():
             silent = changed & ~recorded(artifact, key)

@@ -7,15 +7,15 @@ import numpy as np
 from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
 from perbirth._model import gbd, structure
-from perbirth._model.causes import ALL_MATERNAL_DEATHS, RESIDUAL
-from perbirth._model.declaration import Cause
+from perbirth._model.causes import ALL_MATERNAL_DEATHS, PREGNANCY_RATE, RESIDUAL
+from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Key, Operation
 from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._validation.derivations import recorded
 from perbirth._validation.graph import Graph, Measures, cap_matters, expectation
 from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
-from perbirth._validation.soundness import whole_causes
+from perbirth._validation.soundness import kept, whole_causes
 
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
@@ -29,6 +29,10 @@ def _matters(gap: Floats, whole: Floats, tolerance: float) -> Mask:
     return ~(np.abs(gap) <= tolerance * whole + _NEGLIGIBLE)
 
 
+def _deaths_key(cause: Cause) -> str:
+    return deaths.name if isinstance(deaths := cause.targets.get("deaths"), Key) else ""
+
+
 class Accounts:
     """GBD's rates and the graph's, per woman-year, with the gaps between them."""
 
@@ -38,6 +42,7 @@ class Accounts:
         self._artifact, self._arrays = artifact, arrays
         self._causes = whole_causes(artifact)
         self._women = arrays[structure.STRUCTURE]
+        self._patches = [key for key in raw if key.name in kept(artifact)]
         self.graph = Graph.of(self._causes, arrays)
         self._is_capped = cap_matters(self.graph)
         self.per_pregnancy = expectation(self.graph, years_left, self._is_capped)
@@ -73,11 +78,9 @@ class Accounts:
         )
         self._by_life_table = dict(self.gbd)
         for cause in self._causes:
-            deaths = cause.targets.get("deaths")
-            per_death = artifact.provenance.years_lost_per_death
-            if isinstance(deaths, Key) and deaths.name in per_death:
-                own = np.array(per_death[deaths.name], float)[:, :, None]
-                self.gbd[cause.name, "ylls"] = arrays[deaths.name] * np.where(
+            if rows := artifact.provenance.years_lost_per_death.get(_deaths_key(cause)):
+                own = np.array(rows, float)[:, :, None]
+                self.gbd[cause.name, "ylls"] = self.gbd[cause.name, "deaths"] * np.where(
                     np.isnan(own), years_left, own
                 )
         if ALL_MATERNAL_DEATHS.name in arrays and len(self._causes) == len(artifact.causes):
@@ -152,7 +155,13 @@ class Accounts:
         coverage = evaluate(cause.coverage, self._arrays)
         coverage = np.where(np.isfinite(coverage) & ~void, coverage, 1.0)
 
-        of_clips, of_sequelae, of_voids = {}, {}, {}
+        # A patched birth rate is no matter to the other causes, whose risks are divided by it.
+        patches = [
+            key
+            for key in self._patches
+            if key in cause.keys or (key is PREGNANCY_RATE and cause.exposed is Exposed.BIRTHS)
+        ]
+        of_clips, of_sequelae, of_voids, of_patches = {}, {}, {}, {}
         for measure in MEASURES:
             if (target := self._by_life_table.get(name := (cause.name, measure))) is None:
                 continue
@@ -165,7 +174,9 @@ class Accounts:
             if void_keys:
                 of_voids[measure], rest = rest * void, rest * ~void
             unexplained = _matters(rest, np.maximum(target, self._unclipped[name]), _ARITHMETIC)
-            if unexplained.any():
+            if patches:
+                of_patches[measure] = rest
+            elif unexplained.any():
                 year, age, draw = cell = tuple(np.argwhere(unexplained)[0])
                 message = (
                     f"{cause.name}: the graph gives {self.expected[name][cell]:.6g} "
@@ -181,6 +192,8 @@ class Accounts:
         yield from self._warning(
             cause, of_voids, f"{divided} had a denominator of zero", _ARITHMETIC
         )
+        reason = f"the host's {listing(dict.fromkeys(map(str, patches)))} was kept"
+        yield from self._warning(cause, of_patches, reason, _ARITHMETIC)
         codes = listing(entity.code for entity in cause.claims)
         reason = f"the sequelae's incidence does not add up to that of {codes}"
         yield from self._warning(cause, of_sequelae, reason, _ROUNDED_INPUTS)
@@ -225,6 +238,8 @@ class Accounts:
         parts = sum((self.gbd.get((c.name, "deaths"), 0.0) for c in self._causes), np.zeros(()))
         if not _matters(total - parts, total, _ROUNDED_INPUTS).any():
             reason = "of the gaps in its subcauses"
+        elif kept(self._artifact) & {*map(_deaths_key, self._causes), ALL_MATERNAL_DEATHS.name}:
+            reason = "a merge kept the host's deaths"
         elif RESIDUAL in self._causes:
             reason = "the subcauses in the extracts do not add up to it"
         else:

@@ -6,8 +6,9 @@ import numpy as np
 
 from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import Axes, Frame
+from perbirth._artifact.frames import Axes, Frame, unloadable
 from perbirth._artifact.keys import axes_of, fixed_contents, population_axes
+from perbirth._artifact.placement import shares_in
 from perbirth._artifact.provenance import as_table
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
@@ -20,8 +21,14 @@ from perbirth._validation.results import Problem
 
 
 def left_out(artifact: Contents) -> Collection[str]:
-    """Our keys in place of which a merge kept the host's."""
+    """Our keys in place of which a merge left something that our formulas cannot use."""
     return artifact.provenance.merge.left_out if artifact.provenance.merge else ()
+
+
+def kept(artifact: Contents) -> set[str]:
+    """Our keys that a merge gave the host's values, under their own name or an alias."""
+    merge, aliases = artifact.provenance.merge, artifact.provenance.settings.aliases
+    return {aliases.get(name, name) for name in merge.kept} if merge else set()
 
 
 def stored_keys(artifact: Contents) -> list[Key]:
@@ -61,13 +68,18 @@ def as_arrays(artifact: Contents) -> dict[str, Floats]:
     shapes = {key.name: shape_of(key, years, draws) for key in stored_keys(artifact)}
     shapes[structure.STRUCTURE] = (years, gbd.AGES, 1)
     years_left = at_midpoints(as_table(artifact.provenance.settings.life_table))
-    return {structure.YEARS_LEFT: years_left} | {
-        name: artifact.stored[name].values.reshape(shape[1], shape[0], *shape[2:]).swapaxes(0, 1)
-        for name, shape in shapes.items()
+    shares = {
+        name: shares_in(artifact.stored[name], name) for name in kept(artifact) & {*needs.DOCUMENTS}
+    }
+    return {structure.YEARS_LEFT: years_left, **shares} | {
+        name: artifact.stored[name].values.reshape(ages, years, *types, -1).swapaxes(0, 1)
+        for name, (_, ages, *types, _) in shapes.items()
     }
 
 
-def first_cell(frame: Frame, affected: Mask) -> tuple[tuple[int, int], str]:
+def first_cell(
+    frame: Frame, affected: Mask, others_too: bool = True
+) -> tuple[tuple[int, int], str]:
     """Where the first affected cell is, as indices and in words."""
     row, column = np.argwhere(affected)[0].tolist()
     labels = dict(zip(frame.axes.levels, frame.axes.rows[row], strict=True))
@@ -77,7 +89,7 @@ def first_cell(frame: Frame, affected: Mask) -> tuple[tuple[int, int], str]:
         words.append(f"age {gbd.age_label(start) if words else start}")
     words += [str(label) for level, label in labels.items() if level.endswith("_case_type")]
     words += [frame.axes.columns[column]] if frame.axes.draws else []
-    others = int(affected.sum()) - 1
+    others = (int(affected.sum()) - 1) * others_too
     return (row, column), ", ".join(words) + (
         f" (and {counted(others, 'more cell')})" if others else ""
     )
@@ -106,7 +118,8 @@ def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[
 def expected_fixed(artifact: Contents) -> dict[str, object]:
     table = as_table(artifact.provenance.settings.life_table)
     fixed = fixed_contents(artifact.location, artifact.years, artifact.selection, table)
-    return {name: value for name, value in fixed.items() if name not in left_out(artifact)}
+    others = {*left_out(artifact), *kept(artifact)}
+    return {name: value for name, value in fixed.items() if name not in others}
 
 
 def check_structure(artifact: Contents) -> Iterator[Problem]:
@@ -116,18 +129,20 @@ def check_structure(artifact: Contents) -> Iterator[Problem]:
     frames = {name: (one.axes, finite) for name, one in fixed.items() if isinstance(one, Frame)}
     frames[structure.STRUCTURE] = (population_axes(artifact.location, years, ("value",)), finite)
     for key in stored_keys(artifact):
-        frames[key.name] = (axes_of(key, years, draws), 1 if key.unit.at_most_one else finite)
+        by_draw = key.name in kept(artifact) and key.name in stored and stored[key.name].axes.draws
+        axes = axes_of(key, years, draws, bool(by_draw))
+        frames[key.name] = (axes, 1 if key.unit.at_most_one else finite)
 
-    keyspace = stored.get(structure.KEYSPACE)
+    hidden = unloadable(stored)
     aliases = [
         name for name in artifact.provenance.settings.aliases if name not in left_out(artifact)
     ]
-    for name in dict.fromkeys([*structure.STRUCTURE_KEYS, *fixed, *frames, *aliases]):
+    for name in dict.fromkeys(
+        [*structure.STRUCTURE_KEYS, *fixed, *frames, *aliases, *sorted(kept(artifact))]
+    ):
         if name not in stored:
             yield unsound(name, "is missing")
         elif name in frames:
             yield from _check_frame(name, stored[name], *frames[name])
-        if name in stored and not (isinstance(keyspace, list) and name in keyspace):
-            yield unsound(
-                name, f"is not listed in {structure.KEYSPACE}, so Vivarium cannot load it"
-            )
+        if name in hidden:
+            yield unsound(name, hidden[name])

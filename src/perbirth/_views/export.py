@@ -3,7 +3,8 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import groupby
 from pathlib import Path
@@ -13,17 +14,18 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from perbirth._arrays import Floats, Ints
+from perbirth._arrays import Floats, Ints, interval
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, changed_keys
 from perbirth._artifact.hosting import as_built
+from perbirth._artifact.placement import Misfit, age_groups
 from perbirth._artifact.reading import read_artifact
 from perbirth._batch.each import all_of
 from perbirth._errors import ArtifactError, InputError
-from perbirth._model import structure
+from perbirth._model import gbd, structure
 from perbirth._model.naming import keys_like, no_key_like
 from perbirth._text import Progress, inert, listing
-from perbirth._views.show import interval, unit_of
+from perbirth._views.show import unit_of
 
 _LABELS = [
     ("location", pa.string()),
@@ -132,15 +134,30 @@ def _is_by_year(value: Any) -> bool:
     return bool(value.axes.draws) or len(value.axes.columns) == 1
 
 
+def _hosts_population(artifact: Contents) -> dict[str, Frame]:
+    """Its rows for our ages. Ours is in the provenance, but is not what the file's key holds."""
+    value = artifact.stored.get(structure.STRUCTURE)
+    rows: list[int] = []
+    if isinstance(value, Frame) and _is_by_year(value):
+        with suppress(Misfit):
+            rows = np.flatnonzero(age_groups(value.axes, gbd.AGE_STARTS) >= 0).tolist()
+    if not (value and rows):
+        return {}
+    axes = replace(value.axes, rows=tuple(value.axes.rows[row] for row in rows))
+    return {structure.STRUCTURE: Frame(axes, value.values[rows])}
+
+
 def _piece(selection: Selection, source: Contents | Path) -> _Piece:
     whole = read_artifact(source, added_too=False) if isinstance(source, Path) else source
     artifact, misfits = as_built(whole)
     for name, problem in misfits.items():
         raise ArtifactError(f"{artifact.path}: {name} {problem}. Merge it again.")
-    own = {*artifact.provenance.checksums, structure.STRUCTURE}
+    own = artifact.provenance.checksums
     frames = {
         name: one for name, one in artifact.stored.items() if name in own and _is_by_year(one)
     }
+    if whole.provenance.merge:
+        frames |= _hosts_population(whole)
     found = {part: keys_like(part, frames) for part in selection.parts}
     if selection.parts:
         frames = {

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from perbirth._arrays import Floats
+from perbirth._arrays import interval
 from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.provenance import InputSeries, Provenance
@@ -77,23 +75,6 @@ def series_behind(artifact: AnyArtifact, name: str) -> list[InputSeries]:
     if any(one.form.endswith("number") for one in found) and name != structure.STRUCTURE:
         found += [one for one in artifact.provenance.series if one.key == structure.STRUCTURE]
     return list({(one.name, *one.years): one for one in found}.values())
-
-
-def interval(values: Floats) -> Floats:
-    """The mean, 2.5th and 97.5th percentile over the last axis, which they replace."""
-    # np.percentile gives the same, and takes several times as long as a whole sort.
-    ranked = np.sort(values, axis=-1)
-    places = np.array([0.025, 0.975]) * (values.shape[-1] - 1)
-    below, above = (
-        ranked[..., np.floor(places).astype(int)],
-        ranked[..., np.ceil(places).astype(int)],
-    )
-    bounds = below + (above - below) * (places % 1)
-    # The mean of equal numbers can fall a last digit outside them.
-    mean = np.minimum(np.maximum(values.mean(axis=-1), ranked[..., 0]), ranked[..., -1])
-    return np.where(
-        np.isnan(mean)[..., None], np.nan, np.concatenate([mean[..., None], bounds], axis=-1)
-    )
 
 
 def key_rows(artifact: AnyArtifact, name: str, draw: int | None) -> list[dict[str, Any]] | None:

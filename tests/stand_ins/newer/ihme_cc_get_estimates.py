@@ -35,6 +35,8 @@ def get_machinery_estimates(
         "age_group_id": age_group_id,
     }
     rows = rows[rows[list(asked)].isin(asked).all(axis=1)]
+    if rows.empty and stand_in.FAULTS.get("raises"):
+        raise LookupError("An error of a kind that perbirth does not know")
     return rows.drop(columns="metric_id").assign(
         population=123.0, version_id=stand_in.FAULTS.get("version", 1)
     )

@@ -5,6 +5,7 @@ bytes, and the few lists of names that are needed are picked out of them without
 """
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -24,7 +25,18 @@ _DEEPEST = 8
 BLOCK = "values_block_"
 
 
-_axes = lru_cache(maxsize=64)(Axes)  # keys that share their axes then share its checksum too
+@lru_cache(maxsize=64)
+def _axes(
+    levels: tuple[str, ...], rows: Any, columns: tuple[str, ...], exactly: tuple[object, ...]
+) -> Axes:
+    """Keys that share their axes share its checksum too. ``exactly`` tells 10 from 10.0."""
+    return Axes(levels, rows, columns)
+
+
+def _labels(cells: Any) -> list[Any]:
+    """Every NaN becomes one and the same, which in a tuple equals itself."""
+    labels: list[Any] = cells.tolist()
+    return labels if (cells == cells).all() else [one if one == one else math.nan for one in labels]
 
 
 class Unreadable(ArtifactError):
@@ -143,6 +155,13 @@ def _index_name(group: Any) -> str:
     return "index"
 
 
+def _is_marked(group: Any) -> bool:
+    """Vivarium adds a dictionary. pandas alone writes none, or for categories a list."""
+    with suppress(ValueError):
+        return isinstance(_attribute(group, "metadata"), dict)
+    return True  # some pickled object, which is Vivarium's to judge
+
+
 class TableShape(NamedTuple):
     """What pandas' attributes say about the records of a table."""
 
@@ -150,19 +169,24 @@ class TableShape(NamedTuple):
     categories: dict[str, Any]  # by field: what its codes stand for
     levels: tuple[str, ...]
     columns: tuple[str, ...]
+    is_marked: bool
 
     def frame(self, records: Any) -> Frame:
         found: dict[str, Any] = {}
         for field, names in self.fields.items():
             cells = _decoded(records[field], self.categories.get(field))
             found |= dict(zip(names, cells.reshape(len(records), len(names)).T, strict=True))
-        rows = tuple(zip(*(found[name].tolist() for name in self.levels), strict=True))
+        rows = tuple(zip(*(_labels(found[name]) for name in self.levels), strict=True))
         columns = [found[name] for name in self.columns]
         values = np.array(
             columns, object if any(one.dtype == object for one in columns) else np.float64
         )
         values = np.ascontiguousarray(values.reshape(len(columns), len(rows)).T)
-        return Frame(_axes(self.levels, rows, self.columns), values)
+        exactly = tuple(
+            repr(cells.tolist()) if cells.dtype.hasobject else (cells.dtype.kind, cells.tobytes())
+            for cells in map(found.__getitem__, self.levels)
+        )
+        return Frame(_axes(self.levels, rows, self.columns, exactly), values, self.is_marked)
 
 
 def table_shape(group: Any) -> TableShape:
@@ -186,8 +210,8 @@ def table_shape(group: Any) -> TableShape:
 
     if (stored_levels := _attribute(group, "levels")) is not None:
         levels = _names(stored_levels)
-    elif (_attribute(group, "metadata") or {}).get("is_empty"):  # Vivarium's frame of index alone
-        levels = order
+    elif _is_marked(group) and _attribute(group, "metadata").get("is_empty"):
+        levels = order  # Vivarium's frame of index alone
     else:
         levels = fields["index"] = [_index_name(group)]
     categories = {
@@ -195,9 +219,8 @@ def table_shape(group: Any) -> TableShape:
         for field in (fields if "meta" in group else ())
         if (known := child(group, "meta", field, "meta", "table")) is not None
     }
-    return TableShape(
-        fields, categories, tuple(levels), tuple(name for name in order if name not in levels)
-    )
+    columns = tuple(name for name in order if name not in levels)
+    return TableShape(fields, categories, tuple(levels), columns, _is_marked(group))
 
 
 def read_node(node: Any) -> Any:

@@ -1,5 +1,6 @@
 """Which calls a pull needs, and which rows of a reply were asked for."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -13,8 +14,10 @@ from perbirth._model import gbd, needs
 from perbirth._model.causes import C366, OTHER_DIRECT_PARTS, RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._model.gbd import Series
+from perbirth._model.lifetime import C370, YLDS_PAST_54
 from perbirth._text import spans
 
+log = logging.getLogger("perbirth")
 Held = set[tuple[str, int, int]]  # series, location, year
 _VERSION_COLUMN = re.compile(r"(\w+_)?version_id|run_id")
 
@@ -98,12 +101,28 @@ def _is_whole(rows: pd.DataFrame, series: Series, call: Call) -> bool:
     )
 
 
+def is_required(call: Call, causes: Sequence[Cause], earlier: Collection[str]) -> bool:
+    return not set(call.series).isdisjoint(needs.needed(causes, lambda one: one.short in earlier))
+
+
+def _without_fistula(call: Call) -> pd.DataFrame:
+    """Zeros in place of the rows that GBD leaves out, in the layout of ``get_outputs``."""
+    cells = pd.DataFrame(
+        product(call.years, gbd.OLDER_GROUP_IDS), columns=["year_id", "age_group_id"]
+    )
+    ids = {"sex_id": gbd.FEMALE, "measure_id": gbd.YLDS, "metric_id": gbd.RATE, "cause_id": C370.id}
+    return cells.assign(location_id=call.location, **ids, val=0.0)
+
+
 def checked(
     reply: pd.DataFrame, call: Call, causes: Sequence[Cause], earlier: Collection[str]
 ) -> pd.DataFrame:
     """The rows that were asked for. ``earlier`` has the series that other calls have given."""
     rows = {series: _rows_of(reply, series, call) for series in call.series}
     came = [series for series, part in rows.items() if len(part)]
+    if call.series == (YLDS_PAST_54,) and not came:
+        log.warning("There are no %s, which is taken as no fistula.", call)
+        return _without_fistula(call)
     needed = needs.needed(causes, lambda series: series in came or series.short in earlier)
     if lacking := [s for s in needed if s in rows and not _is_whole(rows[s], s, call)]:
         remedy = "Check the location id, the years and the release id."

@@ -3,7 +3,7 @@
 import importlib
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -28,9 +28,15 @@ def _means_no_data(error: Exception) -> bool:
     return any(kind.__name__ in _NO_DATA for kind in type(error).__mro__)
 
 
-def _answer(ask: Callable[[], Any], call: Call, asked: Mapping[str, int]) -> pd.DataFrame:
+class Unanswered(PerbirthError):
+    """A call raised each time. The newer package's way of saying "no data" is not known."""
+
+
+def _answer(
+    ask: Callable[[], Any], call: Call, asked: Mapping[str, int], pauses: Sequence[float]
+) -> pd.DataFrame:
     """With its ids as columns, and with those from ``asked`` that it does not repeat."""
-    for pause in (*_PAUSES, None):
+    for pause in (*pauses, None):
         try:
             reply = pd.DataFrame(ask())
             break
@@ -39,10 +45,7 @@ def _answer(ask: Callable[[], Any], call: Call, asked: Mapping[str, int]) -> pd.
                 return pd.DataFrame()
             problem = f"Pulling {call} failed ({type(error).__name__}: {error})."
             if pause is None:
-                raise PerbirthError(
-                    f"{problem} That was attempt {len(_PAUSES) + 1}. What was pulled is kept; "
-                    "check the ids and the connection, and run the same command again."
-                ) from error
+                raise Unanswered(f"{problem} That was attempt {len(pauses) + 1}.") from error
             log.warning("%s Trying again.", problem)
             time.sleep(pause)
     if any(name is not None and name not in reply.columns for name in reply.index.names):
@@ -79,7 +82,8 @@ class Databases:
     def takes_one_id(self) -> bool:
         return self._machinery is not None
 
-    def reply(self, call: Call) -> pd.DataFrame:
+    def reply(self, call: Call, retry: bool) -> pd.DataFrame:
+        pauses = _PAUSES if retry else ()
         series = call.series[0]
         entity = series.entity
         scope = {
@@ -89,12 +93,14 @@ class Databases:
         }
         women = {"age_group_id": list(age_ids(series)), "sex_id": gbd.FEMALE}
         if entity is None:
-            return _answer(partial(self._queries.get_population, **scope, **women), call, {})
+            return _answer(
+                partial(self._queries.get_population, **scope, **women), call, {}, pauses
+            )
         if series.measure is None:
             ask = partial(self._queries.get_covariate_estimates, covariate_id=entity.id, **scope)
-            return _answer(ask, call, {"covariate_id": entity.id})
+            return _answer(ask, call, {"covariate_id": entity.id}, pauses)
         if self._machinery:
-            return pd.concat([self._from_machinery(call, year) for year in call.years])
+            return pd.concat([self._from_machinery(call, year, pauses) for year in call.years])
         ask = partial(
             self._draws.get_draws,
             gbd_id_type=f"{entity.kind}_id",
@@ -105,9 +111,9 @@ class Databases:
             **scope,
             **women,
         )
-        return _answer(ask, call, {})
+        return _answer(ask, call, {}, pauses)
 
-    def _from_machinery(self, call: Call, year: int) -> pd.DataFrame:
+    def _from_machinery(self, call: Call, year: int, pauses: Sequence[float]) -> pd.DataFrame:
         """One entity and one year, as its public callers ask. It sums over what is not named."""
         (series,) = call.series
         assert self._machinery and series.entity and series.measure
@@ -127,6 +133,6 @@ class Databases:
             age_group_id=list(age_ids(series)),
             **ids,
         )
-        reply = _answer(ask, call, ids | {f"{series.entity.kind}_id": series.entity.id})
+        reply = _answer(ask, call, ids | {f"{series.entity.kind}_id": series.entity.id}, pauses)
         # The population comes from its own call, and must not be taken for a draw's.
         return reply.drop(columns="population", errors="ignore")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,11 +16,14 @@ import pyarrow.parquet as pq
 
 from perbirth._atomic import clear_leftovers, make_folder, write_atomically
 from perbirth._errors import InputError, PerbirthError
-from perbirth._loaders.ihme.calls import Call, Held, calls, checked, versions_in
-from perbirth._loaders.ihme.databases import Databases
+from perbirth._loaders.ihme.calls import Call, Held, calls, checked, is_required, versions_in
+from perbirth._loaders.ihme.databases import Databases, Unanswered
+from perbirth._model import gbd
 from perbirth._model.declaration import Cause
-from perbirth._text import Progress, counted, listing
+from perbirth._model.gbd import Series
+from perbirth._text import Progress, counted, listing, spans
 
+log = logging.getLogger("perbirth")
 _RECORD = b"perbirth.fetch"
 
 
@@ -94,16 +98,35 @@ def fetch_extracts(
     folder = _Folder(path, release)
     due = list(calls(locations, years, causes, folder.held, databases.takes_one_id))
     failures = []
+    unanswered: dict[tuple[Series, ...], list[Call]] = defaultdict(list)
     for done, call in enumerate(due, 1):
+        earlier, step = folder.with_rows[call.location], f"failed: {call}"
+        required = is_required(call, causes, earlier)
         try:
-            folder.save(
-                checked(databases.reply(call), call, causes, folder.with_rows[call.location]), call
-            )
-            progress(str(call), done, len(due))
+            # What a release lacks fails in every location, and is not worth the pauses again.
+            reply = databases.reply(call, retry=required or call.series not in unanswered)
+            folder.save(checked(reply, call, causes, earlier), call)
+            step = str(call)
         except InputError as error:
             failures.append(str(error))
-            progress(f"failed: {call}", done, len(due))
+        except Unanswered as error:
+            if required:
+                raise PerbirthError(
+                    f"{error} What was pulled is kept; check the ids and the connection, and run "
+                    "the same command again."
+                ) from error
+            if call.series not in unanswered:
+                log.warning("%s", error)
+            unanswered[call.series].append(call)
+        progress(step, done, len(due))
+    for series, left in unanswered.items():
+        log.warning(
+            "%s could not be pulled for location %s. A build does without it. If this release "
+            "has it, run the same command again.",
+            "; ".join(gbd.describe(series)),
+            spans(call.location for call in left),
+        )
     if failures:
         summary = f"{len(failures)} of {counted(len(due), 'call')} failed; the others are saved."
         raise InputError("\n".join([summary, *failures]))
-    return len(due)
+    return len(due) - sum(map(len, unanswered.values()))

@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,8 +20,8 @@ import perbirth
 from hosts import DRAWS, SBR_24, SHARED, rows, write_host
 from invented import (
     ASFR_KEY,
+    CAUSES,
     DEPRESSION,
-    HEMORRHAGE,
     OBSTRUCTION,
     SBR,
     SBR_KEY,
@@ -161,18 +162,23 @@ def test_a_patch_is_not_replaced_until_it_is_named(ours, host, cli, tmp_path):
     assert actions(result)[YLDS] == actions(result)[PER_CASE] == "replaced"
     patch = Artifact(host).load(PER_CASE)
     text = cli("merge", ours, host, "-o", host, "--keep", "obstructed.yld_rate").stdout
-    assert re.search(rf"{PER_CASE} +kept .* derived from {YLDS}", text)
-    assert Artifact(host).load(PER_CASE).equals(patch)
+    assert re.search(rf"{PER_CASE} +replaced .* derived from {YLDS}", text)
+    # The host's cases were 10% above ours too, and those are replaced.
+    np.testing.assert_allclose(Artifact(host).load(PER_CASE), patch, rtol=1e-12)
     result = perbirth.validate(host, simulants=20_000)
-    assert result.passed and OBSTRUCTION in result.problems[0].message
-    assert {row.cause for row in result.comparisons} >= {SEPSIS, HEMORRHAGE}
+    assert {one.check for one in result.problems} <= {"plausible"}
+    assert {row.cause for row in result.comparisons} >= set(CAUSES)
 
 
-@pytest.mark.parametrize("key", [ASFR_KEY, SBR_24, "ectopic_pregnancy", SEPSIS, DEPRESSION])
-def test_whatever_is_kept_the_rest_validates(ours, host, key, cli, tmp_path):
+@pytest.mark.parametrize(
+    "key", [ASFR_KEY, SBR_KEY, SBR_24, "ectopic_pregnancy", SEPSIS, DEPRESSION]
+)
+def test_whatever_is_kept_all_causes_are_covered(ours, host, key, cli, tmp_path):
     (result,) = perbirth.merge(ours, host, host, keep=key)
-    assert (actions(result)["population.birth_rate"] == "left_out") == key.startswith("covariate")
-    assert perbirth.validate(host, simulants=5000).passed
+    assert actions(result)["population.birth_rate"] == "added"
+    result = perbirth.validate(host, simulants=5000)
+    assert result.passed and {row.cause for row in result.comparisons} >= set(CAUSES)
+    assert set(perbirth.export(host)["key"]) == set(perbirth.export(ours)["key"])
     cli("report", host, "-o", tmp_path / "report.html")
 
 
@@ -180,7 +186,7 @@ def test_whatever_is_kept_the_rest_validates(ours, host, key, cli, tmp_path):
     ("options", "words"),
     [
         ({"keep": YLDS, "replace": YLDS}, "named in both"),
-        ({"keep": YLDS, "replace": PER_CASE}, "which is kept"),
+        ({"keep": YLDS, "drop": YLDS}, "named in both"),
         ({"keep": "yld_rate"}, "fits \\d+ keys"),
         ({"replace": "brith_rate"}, "Did you mean"),
     ],
@@ -316,3 +322,78 @@ def test_other_shapes_are_read_as_vivarium_reads_them(ours, tmp_path, shape):
     Artifact(path).write("my.key", SHAPES[shape])
     expected = pd.DataFrame(Artifact(path).load("my.key")).reset_index().to_dict("list")
     np.testing.assert_equal(perbirth.read(path)["my.key"].reset_index().to_dict("list"), expected)
+
+
+def test_an_output_with_a_slash_is_a_folder_and_a_dry_run_refuses_as_the_real_one(ours, host, cli):
+    folder = f"{host.parent}/new/"
+    cli("merge", ours, host, "-o", folder)
+    assert list(contents(Path(folder))) == ["testland.hdf"]
+    assert "--force" in cli("merge", ours, host, "-o", folder, "--dry-run", status=1).stderr
+    assert (
+        "no folder" in cli("merge", ours, host, "-o", host / "x.hdf", "--dry-run", status=1).stderr
+    )
+    cli("report", ours, "-o", f"{host.parent}/pages/")
+    assert list(contents(host.parent / "pages")) == ["report.html"]
+
+
+@pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
+def test_text_under_a_filter_that_is_lacking_is_copied(ours, host, merged, cli):
+    frame = pd.DataFrame({"a": ["text" * 20] * 1000})
+    frame.to_hdf(host, key="notes", complib="blosc", complevel=5)
+    sizes = [perbirth.merge(ours, host, host) and host.stat().st_size for _ in range(4)]
+    assert pd.read_hdf(host, "notes").equals(frame) and sizes[3] < 1.1 * sizes[1]
+    assert pd.read_hdf(host, YLDS.replace(".", "/")).equals(Artifact(merged).load(YLDS))
+    assert perbirth.validate(host, simulants=0).verdict == "pass"
+
+
+# The hook runs in the merge, once its new file is begun.
+DURING_A_MERGE = """
+import os, signal, subprocess, sys, weakref
+from perbirth._cli import main
+from perbirth._merge import merging
+
+write = merging.write_merged
+def hooked(*arguments):
+    {}
+    write(*arguments)
+merging.write_merged = hooked
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+
+
+def merge_with(hook, *arguments):
+    command = [sys.executable, "-c", DURING_A_MERGE.format(hook), "merge", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_ctrl_c_in_a_callback_is_not_lost(ours, host):
+    before = contents(host.parent)
+    hook = "a = set(); b = weakref.ref(a, lambda _: signal.raise_signal(signal.SIGINT)); del a"
+    result = merge_with(hook, ours, host, "-o", host)
+    assert result.returncode == 130 and "Traceback" not in result.stderr
+    assert contents(host.parent) == before
+
+
+def test_of_two_merges_at_once_the_later_says_so(ours, host):
+    patch = Artifact(host).load(YLDS)
+    hook = f"subprocess.run([sys.executable, '-m', 'perbirth', *sys.argv[1:], '--keep', '{YLDS}'])"
+    result = merge_with(hook, ours, host, "-o", host)
+    assert result.returncode == 1 and "another program wrote it meanwhile" in result.stderr
+    assert Artifact(host).load(YLDS).equals(patch) and list(contents(host.parent)) == [host.name]
+
+
+def test_export_gives_the_hosts_population(merged):
+    assert perbirth.export(merged, keys="population.structure")["mean"].tolist() == [5e5] * 9
+
+
+def test_odd_labels_and_text_in_diff_and_show(host, cli, tmp_path):
+    index = pd.MultiIndex.from_tuples([("a", np.nan), ("a", 1.0)], names=["kind", "dose"])
+    Artifact(host).write("my.doses", pd.DataFrame({"word": ["x" * 50_000, "y"]}, index))
+    Artifact(host).write("my.story", "z" * 840_000)
+    cli("diff", host, host)
+    other = Path(shutil.copy(host, tmp_path / "other.hdf"))
+    edit(other, "my.doses", lambda frame: frame.replace("y", "w"))
+    text = cli("diff", host, other, status=1).stdout
+    assert "text differs" in text and "not finite" not in text
+    assert all(len(cli("show", host, key).stdout) < 2000 for key in ("my.doses", "my.story"))

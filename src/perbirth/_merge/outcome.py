@@ -7,12 +7,14 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class KeyChange:
-    """What becomes of one of our keys. It is left out where it is kept but the host has none."""
+    """What becomes of one key."""
 
     key: str
-    action: Literal["added", "replaced", "kept", "left_out", "refused"]
+    action: Literal["added", "replaced", "kept", "dropped", "refused"]
     ratio: float | None = None  # ours over the host's: mean over draws, all ages together
     note: str | None = None
+    largest_ratio: float | None = None  # the same in the age group where it is farthest from 1
+    age: str | None = None  # that age group
 
 
 @dataclass(frozen=True)
