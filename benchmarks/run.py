@@ -107,6 +107,7 @@ def batch(work, locations, draws, repeats):
         "`validate --simulants 0`": lambda: run(PERBIRTH, "validate", out, "--simulants", 0),
         "`diff`, every file changed": lambda: run(PERBIRTH, "diff", out, other, status=1),
         "`report`": lambda: run(PERBIRTH, "report", out, "-o", work / "report.html"),
+        "`summary`": lambda: run(PERBIRTH, "summary", out, "--pool", "All", "-o", work / "all.csv"),
         "`export`": lambda: run(PERBIRTH, "export", out, "-o", work / "table.csv"),
     }
     found = in_turn(

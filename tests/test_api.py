@@ -16,6 +16,7 @@ def test_the_public_surface():
         "export",
         "merge",
         "read",
+        "summary",
         "validate",
         "Artifact",
         "Finding",

@@ -82,7 +82,7 @@ def test_each_help_has_an_example_that_runs(command, cli, run):
 def test_the_readme_shows_real_output(cli, tmp_path):
     cli("demo", tmp_path, "--public", "--locations", 1)
     cli("build", tmp_path / "download.zip", "--preset", "public", "-o", tmp_path)
-    lines = cli("show", tmp_path / "demoland.hdf", "sepsis.fatality").stdout.splitlines()
+    lines = cli("summary", tmp_path / "demoland.hdf").stdout.splitlines()
     shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1].splitlines()
     assert len(shown) > 5 and set(shown) - {"..."} <= set(lines)
 

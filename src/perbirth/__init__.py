@@ -7,7 +7,7 @@ import importlib
 import logging
 from typing import TYPE_CHECKING
 
-from perbirth._api import build, derive, export, merge, read, validate
+from perbirth._api import build, derive, export, merge, read, summary, validate
 from perbirth._batch.outcome import BuildError, Outcome
 from perbirth._errors import ArtifactError, InputError, PerbirthError
 from perbirth._model.findings import Finding
@@ -28,6 +28,7 @@ __all__ = [
     "export",
     "merge",
     "read",
+    "summary",
     "validate",
 ]
 

@@ -239,6 +239,21 @@ def merge(
     return merges
 
 
+def _sources(artifacts: object, once: bool = True) -> list[Any]:
+    from perbirth._artifact.mapping import Artifact, contents_of
+    from perbirth._artifact.reading import artifact_paths
+
+    is_many = isinstance(artifacts, Iterable) and not isinstance(artifacts, str | Artifact)
+    sources: list[Any] = []
+    for one in cast("Iterable[object]", artifacts) if is_many else [artifacts]:
+        sources += (
+            [contents_of(one)]
+            if isinstance(one, Artifact)
+            else artifact_paths([_path(one, "artifacts")])
+        )
+    return list(dict.fromkeys(sources)) if once else sources
+
+
 def export(
     artifacts: Artifact | StrPath | Iterable[Artifact | StrPath],
     *,
@@ -250,19 +265,30 @@ def export(
     Each of ``keys`` is a part of a name, and may fit several. By default it has all that are given
     by year.
     """
-    from perbirth._artifact.mapping import Artifact, contents_of
-    from perbirth._artifact.reading import artifact_paths
-    from perbirth._views.export import Selection, as_frame
+    from perbirth._views.export import Selection, tables
+    from perbirth._views.tidy import as_frame
 
-    is_many = isinstance(artifacts, Iterable) and not isinstance(artifacts, str | Artifact)
-    sources: list[Any] = []
-    for one in cast("Iterable[object]", artifacts) if is_many else [artifacts]:
-        sources += (
-            [contents_of(one)]
-            if isinstance(one, Artifact)
-            else artifact_paths([_path(one, "artifacts")])
-        )
-    frame: pd.DataFrame = as_frame(
-        list(dict.fromkeys(sources)), Selection(_texts(keys, "keys"), all_draws)
-    )
+    selection = Selection(_texts(keys, "keys"), all_draws)
+    pieces = tables(_sources(artifacts), selection, 1, lambda *step: None)
+    frame: pd.DataFrame = as_frame(pieces, selection.schema)
+    return frame
+
+
+def summary(
+    artifacts: Artifact | StrPath | Iterable[Artifact | StrPath],
+    *,
+    by_age: bool = False,
+    pool: str | None = None,
+) -> pd.DataFrame:
+    """The table that ``perbirth summary`` writes, from artifacts, their files or folders of them.
+
+    ``by_age`` adds the nine age groups, and ``pool`` names rows for all the artifacts together.
+    """
+    from perbirth._views.summary import SCHEMA, summaries
+    from perbirth._views.tidy import as_frame
+
+    if not isinstance(pool, str | None):
+        raise InputError(f"pool: expected a name, but got {pool!r}.")
+    found = summaries(_sources(artifacts, once=not pool), by_age, pool, 1, lambda *step: None)
+    frame: pd.DataFrame = as_frame((one.table() for one in found), SCHEMA)
     return frame

@@ -34,6 +34,7 @@ def folders(many, cli, tmp_path_factory):
         ("diff {a} {b}", 1),
         ("report {a} -o out.html", 0),
         ("export {b} -o out.csv", 0),
+        ("summary {b} --by-age --pool All -o out.xlsx", 0),
     ],
 )
 def test_the_output_is_the_same_for_any_number_of_jobs(cli, folders, tmp_path, command, status):

@@ -27,7 +27,7 @@ def folder(tmp_path_factory):
 
 def test_the_table_has_every_key_that_is_by_year(folder):
     table = perbirth.export(folder)
-    assert list(table) == [*LABELS, "mean", "lower", "upper"]
+    assert list(table) == [*LABELS, "mean", "lower", "upper", "among"]
     artifact = perbirth.read(folder / "aland.hdf")
     frames = {
         key: one for key, one in artifact.items() if isinstance(one, pd.DataFrame) and one.size
@@ -55,7 +55,7 @@ def test_all_draws_of_the_keys_that_fit(folder):
         keys=["sepsis.mortality", "hemorrhage.ylds_per", "stillbirth"],
         all_draws=True,
     )
-    assert list(table) == [*LABELS, "draw", "value"] and table["key"].nunique() == 4
+    assert list(table) == [*LABELS, "draw", "value", "among"] and table["key"].nunique() == 4
     deaths = table[table["key"] == DEATHS]
     expected = [80e-6 * growth(1, a, k, y) for a in AGES for y in (2020, 2021) for k in range(3)]
     assert (
@@ -67,10 +67,12 @@ def test_all_draws_of_the_keys_that_fit(folder):
 
 @pytest.mark.parametrize("flags", [(), ("--all-draws",)])
 def test_the_files_hold_the_same_table_and_text_stays_text(folder, cli, tmp_path, flags):
-    for name in ("table.parquet", "table.CSV"):
+    for name in ("table.parquet", "table.CSV", "table.xlsx"):
         cli("export", folder, "-o", tmp_path / name, *flags)
     expected = perbirth.export(folder, all_draws=bool(flags))
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "table.parquet"), expected)
+    sheet = pd.read_excel(tmp_path / "table.xlsx", engine="openpyxl")
+    pd.testing.assert_frame_equal(sheet, expected, check_dtype=False)
     text = pd.read_csv(tmp_path / "table.CSV")
     assert set(text["location"]) == {"Aland", f"'{NAME}"}
     pd.testing.assert_frame_equal(
@@ -84,7 +86,7 @@ def test_the_files_hold_the_same_table_and_text_stays_text(folder, cli, tmp_path
         (["--key", "brith_rate"], "Did you mean"),
         (["--key", "life_expectancy"], "is no number by year"),
         (["absent.hdf"], "absent.hdf: cannot be opened"),
-        (["-o", "table.xlsx"], "End it with .csv or .parquet"),
+        (["-o", "table.ods"], "End it with .csv, .xlsx or .parquet"),
     ],
 )
 @pytest.mark.parametrize("name", ["table.csv", "table.parquet"])
@@ -123,3 +125,25 @@ def test_all_draws_are_streamed_in_flat_memory(many, start, tmp_path):
 
     (few, small), (more, large) = peak(6), peak(60)
     assert large > 9 * small and more - few < (large - small) / 4
+
+
+def test_it_says_among_whom_a_risk_holds(folder):
+    among = perbirth.export(folder).dropna(subset="among").groupby("key")["among"].first()
+    assert among["cause.maternal_hemorrhage.case_fatality_rate"] == "severe cases"
+    assert among[f"cause.{SEPSIS}.case_fatality_rate"] == "cases"
+    assert among[f"cause.{SEPSIS}.incidence_risk"] == "births" and DEATHS not in among
+    assert among[f"cause.{DEPRESSION}.incidence_risk"] == "mothers who survive"
+
+
+def test_two_builds_of_one_location_are_told_apart(folder, tmp_path, caplog):
+    other = Path(shutil.copy(folder / "aland.hdf", tmp_path))
+    table = perbirth.export([folder / "aland.hdf", other], keys="birth_rate")
+    assert list(table["location"].unique()) == ["Aland", f"Aland ({other})"]
+    assert "given twice" in caplog.text
+
+
+def test_a_table_too_long_for_a_sheet_is_refused(cli, demo, tmp_path):
+    cli("demo", tmp_path / "in", "--locations", 1, "--draws", 2200)
+    cli("build", tmp_path / "in", "-o", tmp_path / "in")
+    log = cli("export", tmp_path / "in", "--all-draws", "-o", tmp_path / "a.xlsx", status=1).stderr
+    assert "1,048,576 rows" in log and not (tmp_path / "a.xlsx").exists()

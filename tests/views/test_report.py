@@ -65,6 +65,7 @@ def test_a_few_locations_share_each_plot(visit, demo_report, width):
     page = visit(demo_report, width)
     assert page.eval_on_selector_all("section", "all => all.map(one => one.id)") == [
         "checks",
+        "summary",
         *CAUSES,
         "mortality",
         "sources",
@@ -101,6 +102,9 @@ def test_the_numbers_are_right_and_names_stay_text(visit, cli, tmp_path):
         "99.29%",
         "0.00643",
     ]
+    # 3,600 deaths of 50.3 years each, by the default life table, and 3,240 YLDs.
+    row = page.locator("#summary tbody tr", has_text="Sepsis").inner_text().split()
+    assert row[1::2] == ["0.224", "190", "0.366"]
     # 25,650 deaths in 1,894,737 live births.
     assert page.locator("#mortality tbody tr").last.inner_text().split()[:2] == ["Total", "1,354"]
 
@@ -152,3 +156,10 @@ def test_acute_and_lifetime_ylds_are_plotted_where_they_were_built(visit, cli, d
             "YLDs per case, acute",
             "YLDs per case, lifetime",
         ]
+
+
+def test_several_years_are_plotted_over_the_years(visit, cli, tmp_path):
+    perbirth.build(extracts(years=range(2017, 2022)).values(), tmp_path, years="all")
+    cli("report", tmp_path, "-o", tmp_path / "report.html")
+    plots = visit(tmp_path / "report.html", 375).locator(f"#{SEPSIS} svg[aria-label$='by year']")
+    assert plots.count() == 2 and "2019" in plots.first.text_content()

@@ -15,13 +15,14 @@ from perbirth._cli.merge import merge
 from perbirth._cli.report import report
 from perbirth._cli.scan import scan
 from perbirth._cli.show import show
+from perbirth._cli.summary import summary
 from perbirth._cli.validate import validate
 from perbirth._version import __version__
 
 
 @click.group(
     cls=Group,
-    commands=[build, demo, scan, fetch, validate, show, diff, report, export, merge],
+    commands=[build, demo, scan, fetch, validate, summary, show, diff, report, export, merge],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="perbirth")

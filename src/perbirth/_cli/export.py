@@ -11,7 +11,7 @@ from perbirth._cli.terminal import progress_of_many
 @click.command()
 @artifact_list
 @click.option(
-    "-o", "--output", required=True, type=PATH, metavar="FILE", help="Ending .csv or .parquet."
+    "-o", "--output", required=True, type=PATH, metavar="FILE", help="A .csv, .xlsx or .parquet."
 )
 @click.option(
     "--key",
@@ -38,9 +38,11 @@ def export(
     Example:
       perbirth export artifacts -o risks.csv --key incidence_risk
     """
-    from perbirth._views.export import Selection
-    from perbirth._views.export_file import write_export
+    from perbirth._artifact.reading import artifact_paths
+    from perbirth._views.export import Selection, tables
+    from perbirth._views.table_file import write_table
 
+    paths, selection = artifact_paths(list(artifacts)), Selection(keys, all_draws)
     with progress_of_many("Exporting") as progress:
-        write_export(list(artifacts), output, Selection(keys, all_draws), jobs, progress)
+        write_table(tables(paths, selection, jobs, progress), selection.schema, output)
     click.echo(output)

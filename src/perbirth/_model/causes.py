@@ -51,11 +51,12 @@ def _rate(cause: str, measure: int, rule: Rule, severity: str = "") -> Key:
 
 def _risk(cause: str, exposed: Exposed, rule: Rule) -> Key:
     meaning = f"risk of a case among {exposed.value}"
-    return Key(f"cause.{cause}.incidence_risk", meaning, PROBABILITY, rule)
+    return Key(f"cause.{cause}.incidence_risk", meaning, PROBABILITY, rule, among=exposed.value)
 
 
-def _cfr(cause: str, rule: Rule, case: str = "a case") -> Key:
-    return Key(f"cause.{cause}.case_fatality_rate", f"risk that {case} dies", PROBABILITY, rule)
+def _cfr(cause: str, rule: Rule, case: str = "case", among: str = "") -> Key:
+    name, meaning = f"cause.{cause}.case_fatality_rate", f"risk that a {case} dies"
+    return Key(name, meaning, PROBABILITY, rule, among=among or f"{case}s")
 
 
 def _per_case(cause: str, rule: Rule, severity: str = "") -> Key:
@@ -122,12 +123,14 @@ def _from_300ml(name: str, ir_after: Key, per_moderate: Key) -> tuple[Key, ...]:
         "chance that a loss of 300 mL reaches 500 mL",
         PROBABILITY,
         Published(Normal(0.4533, 0.4461, 0.4605, most=1)),
+        among="losses of 300 mL or more",
     )
     ir = key(
         "cause.postpartum_hemorrhage.incidence_risk_300ml",
         "risk of losing 300 mL or more among births",
         PROBABILITY,
         ir_after / reaches_500ml,
+        among=Exposed.BIRTHS.value,
     )
     per_mild = key(
         f"cause.{name}.ylds_per_case_300_to_500ml",
@@ -148,17 +151,22 @@ def _hemorrhage(name: str) -> Cause:
     yld_severe = _rate(name, YLDS, _extracted(YLDS, S181), "severe")
 
     postpartum = Key(
-        f"cause.{name}.postpartum_fraction", "cases after the birth", PROPORTION, Crosswalk()
+        f"cause.{name}.postpartum_fraction",
+        "cases after the birth",
+        PROPORTION,
+        Crosswalk(),
+        among="cases",
     )
     severe = Key(
         f"cause.{name}.severe_fraction",
         "cases with a litre or more of blood lost",
         PROPORTION,
         inc_severe / (inc_moderate + inc_severe),
+        among="cases",
     )
     ir_after = _risk("postpartum_hemorrhage", Exposed.BIRTHS, postpartum * inc / BIRTH_RATE)
     ir_before = _risk("antepartum_hemorrhage", Exposed.BIRTHS, (1 - postpartum) * inc / BIRTH_RATE)
-    cfr = _cfr(name, csmr / inc_severe, "a severe case")
+    cfr = _cfr(name, csmr / inc_severe, "severe case")
     per_moderate = _per_case(name, yld_moderate / inc_moderate, "moderate")
     per_severe = _per_case(name, yld_severe / inc_severe, "severe")
 
@@ -206,7 +214,7 @@ OTHER_DIRECT_PARTS = (
 def _residual(name: str) -> Cause:
     csmr, yld = (_rate(name, measure, Unclaimed(measure)) for measure in (DEATHS, YLDS))
     ir = _risk(name, Exposed.BIRTHS, ONE)
-    cfr = _cfr(name, csmr / BIRTH_RATE)
+    cfr = _cfr(name, csmr / BIRTH_RATE, among=Exposed.BIRTHS.value)
     ylds_per_case = _per_case(name, yld / BIRTH_RATE)
     return Cause(
         name,

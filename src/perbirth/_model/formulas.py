@@ -225,6 +225,7 @@ class Key(Term):
     symbol: str = ""
     setting: str = ""  # the setting that must be on for it to be stored
     since: int = 1  # the first format that has it
+    among: str = ""  # for a probability or a proportion of people, of whom it holds
 
     @property
     def uses(self) -> tuple[Key, ...]:

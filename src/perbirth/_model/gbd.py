@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 AGE_GROUP_IDS = tuple(range(7, 16))
 AGE_STARTS = tuple(float(start) for start in range(10, 55, 5))
 AGE_WIDTH = 5.0
+AGE_MIDPOINTS = tuple(start + AGE_WIDTH / 2 for start in AGE_STARTS)
 AGES = len(AGE_STARTS)
 AGE_END = AGE_STARTS[-1] + AGE_WIDTH
 ALL_AGES_ID = 22

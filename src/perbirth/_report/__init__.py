@@ -11,7 +11,7 @@ from perbirth._batch.each import all_of
 from perbirth._batch.validating import Run
 from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError, missing_extra
-from perbirth._report.summary import Summary, summarize_artifact
+from perbirth._report.digest import Digest, digest_of
 from perbirth._text import Progress
 from perbirth._validation.limits import DEFAULT_SIMULANTS
 
@@ -21,9 +21,9 @@ _ALL_SIMULANTS = (
 )
 
 
-def _summary(run: Run, path: Path) -> Summary:
+def _digest(run: Run, path: Path) -> Digest:
     artifact = read_artifact(path, added_too=False)
-    return summarize_artifact(artifact, run.on(artifact))
+    return digest_of(artifact, run.on(artifact))
 
 
 def write_report(named: list[Path], output: Path, jobs: int | None, progress: Progress) -> None:
@@ -35,12 +35,12 @@ def write_report(named: list[Path], output: Path, jobs: int | None, progress: Pr
 
     paths = artifact_paths(named)
     run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths))
-    summaries = []
-    for path, summary in zip(paths, all_of(partial(_summary, run), paths, jobs), strict=True):
-        if not summary.validation.passed:
+    digests = []
+    for path, digest in zip(paths, all_of(partial(_digest, run), paths, jobs), strict=True):
+        if not digest.validation.passed:
             log.warning("%s: fails validation. The report says why.", path)
-        summaries.append(summary)
-        progress(f"{summary.label}: {summary.validation.verdict}", len(summaries), len(paths))
+        digests.append(digest)
+        progress(f"{digest.label}: {digest.validation.verdict}", len(digests), len(paths))
     make_folder(output.parent)
-    page = render_page(summaries, jobs_for(len(paths), jobs))
+    page = render_page(digests, jobs_for(len(paths), jobs))
     write_atomically(output, page.encode(errors="replace"))

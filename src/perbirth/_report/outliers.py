@@ -9,7 +9,7 @@ from perbirth._arrays import Floats
 from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Key, Operation
 from perbirth._report.diagram import percent
-from perbirth._report.summary import Summary
+from perbirth._report.digest import Digest
 from perbirth._text import figure
 from perbirth._validation.results import ALL_CAUSES
 
@@ -24,7 +24,7 @@ class Cell(NamedTuple):
 
 
 class Row(NamedTuple):
-    summary: Summary
+    digest: Digest
     cells: list[Cell]
     distance: float
     farthest: str  # the measure in which it is most unusual
@@ -56,7 +56,7 @@ def _steps(cause: Cause) -> dict[str, str]:
 
 
 def outlier_table(
-    summaries: Sequence[Summary], causes: Sequence[Cause]
+    digests: Sequence[Digest], causes: Sequence[Cause]
 ) -> tuple[dict[str, list[str]], list[Row]]:
     """The headings by cause, and the rows."""
     headings = {cause.title: list(_steps(cause)) for cause in causes if _steps(cause)}
@@ -67,14 +67,14 @@ def outlier_table(
                 one.mortality.get(ALL_CAUSES, [np.nan])[0],
                 *(one.arrows.get(s, np.nan) for s in steps),
             ]
-            for one in summaries
+            for one in digests
         ]
     )
     distances = np.column_stack([_distances(column) for column in values.T])
     shows = [figure, *("{:.3g}".format if "ylds" in step else percent for _, step in steps)]
     names = ["All deaths", *(f"{title}, {one}" for title, own in headings.items() for one in own)]
     rows = []
-    for summary, own, far in zip(summaries, values.tolist(), distances.tolist(), strict=True):
+    for digest, own, far in zip(digests, values.tolist(), distances.tolist(), strict=True):
         cells = [
             Cell(
                 "" if np.isnan(value) else show(value),
@@ -85,5 +85,5 @@ def outlier_table(
         column = int(np.abs(far).argmax())
         usual = float(np.nanmedian(values[:, column])) if far[column] else 0.0
         farthest = f"{names[column]}: {own[column] / usual:.3g} times the median" if usual else ""
-        rows.append(Row(summary, cells, abs(far[column]), farthest))
+        rows.append(Row(digest, cells, abs(far[column]), farthest))
     return headings, sorted(rows, key=lambda row: -row.distance)

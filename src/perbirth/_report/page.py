@@ -1,7 +1,7 @@
 """Putting the report's page together."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import median
 from typing import Any
@@ -16,17 +16,22 @@ from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Constant, Key
 from perbirth._report import diagram, outliers, plots
+from perbirth._report.digest import Digest, plotted_keys
 from perbirth._report.plots import COLORS, Curve
-from perbirth._report.summary import Summary, plotted_keys
 from perbirth._text import counted, figure, listing, spans
 from perbirth._validation.results import ALL_CAUSES
 from perbirth._version import __version__
+from perbirth._views.summary import HEADLINES, headlines
 
 _TITLES = {
     "incidence_risk": "Incidence risk (ir)",
     "case_fatality_rate": "Case fatality (cfr)",
     "ylds_per_case": "YLDs per case",
     "severe_fraction": "Severe fraction",
+}
+_TRENDS = {
+    "cases_per_birth": "Cases per birth",
+    "deaths_per_100k_live_births": "Deaths per 100,000 live births",
 }
 
 
@@ -39,13 +44,27 @@ def _title(cause: Cause, key: Key) -> str:
     return str(key)
 
 
-def _colored(summaries: Sequence[Summary]) -> list[tuple[str, Summary]]:
-    return [(COLORS[number % len(COLORS)], one) for number, one in enumerate(summaries)]
+def _colored(digests: Sequence[Digest]) -> list[tuple[str, Digest]]:
+    return [(COLORS[number % len(COLORS)], one) for number, one in enumerate(digests)]
 
 
-def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str, Any]:
+def _trends(cause: Cause, digests: Sequence[Digest], many: bool) -> Iterator[dict[str, Any]]:
+    for measure, title in _TRENDS.items():
+        curves = [
+            Curve(color, one.figures[cause.name, measure][:, 0], at=one.provenance.settings.years)
+            for color, one in _colored(digests)
+            if (cause.name, measure) in one.figures
+        ]
+        if any(len(curve.at) > 1 for curve in curves):
+            name, description = f"{cause.name}.{measure}", f"{cause.title}: {title}, by year"
+            as_percent = measure == "cases_per_birth"
+            svg = partial(plots.along, "year", name, description, curves, as_percent, many)
+            yield {"title": title, "formula": "by year, all ages", "clipped": False, "svg": svg}
+
+
+def _section(cause: Cause, digests: Sequence[Digest], many: bool) -> dict[str, Any]:
     def numbers(step: str) -> list[float | None]:
-        values = [one.arrows.get((cause.name, step)) for one in summaries]
+        values = [one.arrows.get((cause.name, step)) for one in digests]
         return [median(value for value in values if value is not None)] if many else values
 
     panels, constants = [], []
@@ -56,7 +75,7 @@ def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str
             continue
         curves = [
             Curve(color, one.curves[key.name], one.clipped.get(key.name, ()))
-            for color, one in _colored(summaries)
+            for color, one in _colored(digests)
             if key.name in one.curves
         ]
         if not curves:
@@ -68,31 +87,31 @@ def _section(cause: Cause, summaries: Sequence[Summary], many: bool) -> dict[str
                 "formula": key.formula.partition(";")[0],
                 "clipped": any(curve.clipped for curve in curves),
                 "svg": partial(
-                    plots.by_age, key.name, description, curves, key.unit.at_most_one, many
+                    plots.along, "age", key.name, description, curves, key.unit.at_most_one, many
                 ),
             }
         )
     return {
         "cause": cause,
         "diagram": diagram.diagram(cause, numbers),
-        "panels": panels,
+        "panels": [*panels, *_trends(cause, digests, many)],
         "constants": constants,
     }
 
 
-def _mortality(summaries: Sequence[Summary], many: bool) -> dict[str, Any] | None:
-    names = [name for name in CAUSES if any(name in one.mortality for one in summaries)]
+def _mortality(digests: Sequence[Digest], many: bool) -> dict[str, Any] | None:
+    names = [name for name in CAUSES if any(name in one.mortality for one in digests)]
     if not names:
         return None
     titles = [CAUSES[name].title for name in names]
     absent = np.full(3, np.nan)
     curves = [
         Curve(color, np.array([one.mortality.get(name, absent) for name in names]))
-        for color, one in _colored(summaries)
+        for color, one in _colored(digests)
     ]
     rows = []
     for name, title in zip([*names, ALL_CAUSES], [*titles, "Total"], strict=True):
-        values = [one.mortality.get(name) for one in summaries]
+        values = [one.mortality.get(name) for one in digests]
         if many:
             means = [value[0] for value in values if value is not None]
             values = [np.array([median(means), min(means), max(means)])]
@@ -108,25 +127,25 @@ def _mortality(summaries: Sequence[Summary], many: bool) -> dict[str, Any] | Non
     return {
         "svg": plots.by_cause("Deaths per 100,000 live births, by cause", titles, curves, many),
         "rows": rows,
-        "partial": any(RESIDUAL.name not in one.mortality for one in summaries),
+        "partial": any(RESIDUAL.name not in one.mortality for one in digests),
     }
 
 
-def _sources(summaries: Sequence[Summary]) -> list[tuple[str, str, str, str]]:
+def _sources(digests: Sequence[Digest]) -> list[tuple[str, str, str, str]]:
     users = defaultdict(list)
-    for one in summaries:
+    for one in digests:
         for source in one.provenance.inputs:
             users[source.name, source.role, source.sha256 or ""].append(one.label)
     return [
-        (*source, "all" if len(labels) == len(summaries) else listing(labels, 3))
+        (*source, "all" if len(labels) == len(digests) else listing(labels, 3))
         for source, labels in sorted(users.items())
     ]
 
 
-def _facts(summaries: Sequence[Summary]) -> dict[str, str]:
+def _facts(digests: Sequence[Digest]) -> dict[str, str]:
     """Each setting's values, over all the artifacts."""
     found: dict[str, set[str]] = defaultdict(set)
-    for one in summaries:
+    for one in digests:
         record, settings = one.provenance, one.provenance.settings
         found["Built by perbirth"].add(record.perbirth_version)
         found["GBD release id"].add(str(record.release_id or "not recorded"))
@@ -136,11 +155,11 @@ def _facts(summaries: Sequence[Summary]) -> dict[str, str]:
     return {name: listing(sorted(values)) for name, values in found.items()}
 
 
-def _tell_apart(summaries: Sequence[Summary]) -> None:
+def _tell_apart(digests: Sequence[Digest]) -> None:
     """Two artifacts of one place differ in their year or file, or else only in their order."""
     for detail in (lambda one: one.year, lambda one: one.file, None):
-        counts = Counter(one.label for one in summaries)
-        twins = [one for one in summaries if counts[one.label] > 1]
+        counts = Counter(one.label for one in digests)
+        twins = [one for one in digests if counts[one.label] > 1]
         if detail is None or len(set(map(detail, twins))) > 1:
             for number, one in enumerate(twins, 1):
                 one.label += f" ({detail(one) if detail else number})"
@@ -150,9 +169,9 @@ def _drawn(plot: Callable[[], Markup]) -> Markup:
     return plot()
 
 
-def render_page(summaries: Sequence[Summary], jobs: int) -> str:
-    _tell_apart(summaries)
-    sound = [one for one in summaries if one.curves]
+def render_page(digests: Sequence[Digest], jobs: int) -> str:
+    _tell_apart(digests)
+    sound = [one for one in digests if one.curves]
     many = len(sound) > len(COLORS)
     causes = needs.select(name for one in sound for name, _ in one.arrows)
     sections = [_section(cause, sound, many) for cause in causes]
@@ -169,24 +188,24 @@ def render_page(summaries: Sequence[Summary], jobs: int) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    labels = [one.label for one in summaries]
+    labels = [one.label for one in digests]
     return environment.get_template("page.html").render(
         subject=counted(len(labels), "location") if len(labels) > 3 else listing(labels),
-        years=spans(one.year for one in summaries),
-        draws=spans(one.draws for one in summaries),
+        years=spans(one.year for one in digests),
+        draws=spans(one.draws for one in digests),
         version=__version__,
         many=many,
-        checks=sorted(
-            summaries, key=lambda one: (urgency[one.validation.verdict], not one.warnings)
-        ),
-        verdicts=Counter(one.validation.verdict for one in summaries),
-        simulants=max(one.validation.simulants for one in summaries),
+        checks=sorted(digests, key=lambda one: (urgency[one.validation.verdict], not one.warnings)),
+        verdicts=Counter(one.validation.verdict for one in digests),
+        simulants=max(one.validation.simulants for one in digests),
         legend=[(COLORS[0], "Median")] if many else [(c, one.label) for c, one in _colored(sound)],
         outliers=outliers.outlier_table(sound, causes) if many else None,
         far=outliers.FAR,
         width=diagram.WIDTH,
+        headings=HEADLINES.values(),
+        headlines=[(one, headlines(one.figures, -1)) for one in sound],
         sections=sections,
         mortality=_mortality(sound, many),
-        sources=_sources(summaries),
-        facts=_facts(summaries),
+        sources=_sources(digests),
+        facts=_facts(digests),
     )

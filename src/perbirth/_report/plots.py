@@ -2,8 +2,9 @@
 
 import io
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -36,6 +37,7 @@ class Curve(NamedTuple):
     color: str
     values: Floats  # rows of mean, lower, upper
     clipped: Sequence[int] = ()
+    at: Sequence[float] = gbd.AGE_MIDPOINTS
 
 
 def _svg(figure: Figure, name: str, description: str) -> Markup:
@@ -67,33 +69,45 @@ def _scale(axes: Axes, values: Floats, as_percent: bool) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(show))
 
 
-def by_age(
-    name: str, description: str, curves: Sequence[Curve], as_percent: bool, many: bool
+def _median(curves: Sequence[Curve]) -> tuple[list[float], list[float]]:
+    found = defaultdict(list)
+    for curve in curves:
+        for at, mean in zip(curve.at, curve.values[:, 0].tolist(), strict=True):
+            found[at].append(mean)
+    return sorted(found), [float(np.median(found[at])) for at in sorted(found)]
+
+
+def along(
+    axis: Literal["age", "year"],
+    name: str,
+    description: str,
+    curves: Sequence[Curve],
+    as_percent: bool,
+    many: bool,
 ) -> Markup:
-    ages = np.array(gbd.AGE_STARTS) + gbd.AGE_WIDTH / 2
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(3.5, 2.4), layout="constrained")
         axes = figure.subplots()
-        shown = np.array([curve.values[:, :1] if many else curve.values for curve in curves])
+        shown = np.concatenate([curve.values[:, :1] if many else curve.values for curve in curves])
         if many:
-            lines = np.stack(np.broadcast_arrays(ages, shown[:, :, 0]), axis=2)
-            axes.add_collection(
-                LineCollection(list(lines), color="#7b8794", alpha=0.25, linewidth=0.6)
-            )
-            axes.plot(ages, np.median(shown[:, :, 0], axis=0), color=COLORS[0], linewidth=2)
+            lines = [np.column_stack([curve.at, curve.values[:, 0]]) for curve in curves]
+            axes.add_collection(LineCollection(lines, color="#7b8794", alpha=0.25, linewidth=0.6))
+            axes.plot(*_median(curves), color=COLORS[0], linewidth=2)
         for curve in curves:
-            mean, lower, upper = curve.values.T
+            at, (mean, lower, upper) = np.array(curve.at), curve.values.T
             if not many:
-                axes.fill_between(ages, lower, upper, color=curve.color, alpha=0.16, linewidth=0)
-                axes.plot(ages, mean, color=curve.color, linewidth=1.6, marker="o", markersize=2.5)
+                axes.fill_between(at, lower, upper, color=curve.color, alpha=0.16, linewidth=0)
+                axes.plot(at, mean, color=curve.color, linewidth=1.6, marker="o", markersize=2.5)
             if marked := list(curve.clipped):
-                axes.plot(
-                    ages[marked], mean[marked], "x", color=_CLIP, markersize=8, mew=2, zorder=5
-                )
-        _scale(axes, shown, as_percent)
-        axes.set_xticks(range(10, 60, 5))
-        axes.set_xlim(10, 55)
-        axes.set_xlabel("age", color="#4a535c", labelpad=1)
+                axes.plot(at[marked], mean[marked], "x", color=_CLIP, markersize=8, mew=2, zorder=5)
+        _scale(axes, np.nan_to_num(shown), as_percent)
+        if axis == "age":
+            axes.set_xticks(range(10, 60, 5))
+            axes.set_xlim(10, 55)
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:.0f}"))
+        axes.set_xlabel(axis, color="#4a535c", labelpad=1)
         axes.grid(axis="y")
         return _svg(figure, name, description)
 

@@ -20,12 +20,11 @@ from perbirth._model.formulas import (
     Term,
     WeightedMean,
 )
-from perbirth._model.gbd import AGE_WIDTH
 from perbirth._model.reference import Pairs
 from perbirth._transform.sampling import Sampler
 
 Arrays = Mapping[str, Floats]
-_MIDPOINTS = np.array(gbd.AGE_STARTS)[:, None] + AGE_WIDTH / 2
+_MIDPOINTS = np.array(gbd.AGE_MIDPOINTS)[:, None]
 LIFE_EDGES = np.append(np.arange(951) / 10, gbd.LAST_AGE)
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply}
 

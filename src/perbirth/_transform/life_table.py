@@ -9,7 +9,7 @@ from perbirth._model import gbd, needs
 from perbirth._model.gbd import Series
 from perbirth._model.reference import LIFE_TABLE, Pairs
 
-_MIDPOINTS = np.array(gbd.AGE_STARTS) + gbd.AGE_WIDTH / 2
+_MIDPOINTS = np.array(gbd.AGE_MIDPOINTS)
 _DECIMALS = 3  # past these, the figures differ only by their files' rounding
 
 

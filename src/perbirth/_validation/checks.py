@@ -1,15 +1,13 @@
 """The checks in order, and the table that sums them up."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import Axes, changed_keys
+from perbirth._artifact.frames import changed_keys
 from perbirth._artifact.hosting import as_built
-from perbirth._model import gbd, structure
+from perbirth._model import gbd
 from perbirth._text import listing
 from perbirth._validation.all_ages import check_lifetime
 from perbirth._validation.derivations import check_formulas, raw_values
@@ -26,19 +24,13 @@ from perbirth._validation.results import (
 )
 from perbirth._validation.significance import Stratum, check_simulation
 from perbirth._validation.simulation import simulate
-from perbirth._validation.soundness import as_arrays, check_structure, unsound, whole_causes
-
-
-@lru_cache(maxsize=4)
-def _rows_by_age_group(life_table: Axes) -> list[Mask]:
-    """The life table's equally wide rows that make up each age group."""
-    starts = np.array(life_table.level("age_start"))
-    return [(starts >= start) & (starts < start + gbd.AGE_WIDTH) for start in gbd.AGE_STARTS]
-
-
-def _years_left(artifact: Contents) -> list[Floats]:
-    frame = artifact.stored[structure.LIFE_EXPECTANCY]
-    return [frame.values[rows, 0] for rows in _rows_by_age_group(frame.axes)]
+from perbirth._validation.soundness import (
+    as_arrays,
+    check_structure,
+    unsound,
+    whole_causes,
+    years_left_of,
+)
 
 
 def _run_strata(
@@ -51,7 +43,7 @@ def _run_strata(
 ) -> Iterator[Stratum]:
     """Equal numbers in each year and age group, so that the rare ages are tested as well."""
     random = np.random.Generator(np.random.SFC64(seed))  # the quickest of NumPy's
-    years_left = _years_left(artifact)
+    years_left = years_left_of(artifact)
     cells = [(year, age, column) for year in range(len(artifact.years)) for age in range(gbd.AGES)]
     done = 0
 
@@ -141,9 +133,7 @@ def run_validation(
     if not whole:
         return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
 
-    accounts = Accounts(
-        artifact, arrays, raw, np.array([[one.mean()] for one in _years_left(artifact)])
-    )
+    accounts = Accounts(artifact, arrays, raw, years_left_of(artifact).mean(axis=1, keepdims=True))
     problems += accounts.problems()
     expected = accounts.per_pregnancy
     if strata := list(_run_strata(artifact, accounts, column, simulants, seed, progress)):

@@ -15,7 +15,7 @@ from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import Key
 from perbirth._text import counted
-from perbirth._transform.evaluate import at_midpoints
+from perbirth._transform.evaluate import LIFE_EDGES, at_midpoints
 from perbirth._transform.parameters import shape_of
 from perbirth._validation.results import Problem
 
@@ -75,6 +75,13 @@ def as_arrays(artifact: Contents) -> dict[str, Floats]:
         name: artifact.stored[name].values.reshape(ages, years, *types, -1).swapaxes(0, 1)
         for name, (_, ages, *types, _) in shapes.items()
     }
+
+
+def years_left_of(artifact: Contents) -> Floats:
+    """(age group, row): the life table's equally wide rows that make up each group."""
+    first, end = np.searchsorted(LIFE_EDGES, [gbd.AGE_STARTS[0], gbd.AGE_END])
+    values: Floats = artifact.stored[structure.LIFE_EXPECTANCY].values[first:end, 0]
+    return values.reshape(gbd.AGES, -1)
 
 
 def first_cell(

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from perbirth._arrays import Floats, Ints, interval
+from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, changed_keys
 from perbirth._artifact.hosting import as_built
@@ -22,21 +21,14 @@ from perbirth._artifact.placement import Misfit, age_groups
 from perbirth._artifact.reading import read_artifact
 from perbirth._batch.each import all_of
 from perbirth._errors import ArtifactError, InputError
-from perbirth._model import gbd, structure
+from perbirth._model import gbd, needs, structure
 from perbirth._model.naming import keys_like, no_key_like
-from perbirth._text import Progress, inert, listing
+from perbirth._model.places import Location
+from perbirth._text import Progress, listing
 from perbirth._views.show import unit_of
+from perbirth._views.tidy import WHERE, Build, Roll, Source, numbers, renamed, texts, where_columns
 
-_LABELS = [
-    ("location", pa.string()),
-    ("location_id", pa.int64()),
-    ("year", pa.int64()),
-    ("age_start", pa.float64()),
-    ("age_end", pa.float64()),
-    ("key", pa.string()),
-    ("case_type", pa.string()),
-    ("unit", pa.string()),
-]
+_LABELS = [*WHERE, ("key", pa.string()), ("case_type", pa.string()), ("unit", pa.string())]
 _SUMMARY = [("mean", pa.float64()), ("lower", pa.float64()), ("upper", pa.float64())]
 _DRAWS = [("draw", pa.int64()), ("value", pa.float64())]
 log = logging.getLogger("perbirth")
@@ -46,51 +38,33 @@ log = logging.getLogger("perbirth")
 class Selection:
     parts: tuple[str, ...]  # of the keys' names; none for all
     all_draws: bool
-    for_spreadsheet: bool = False
 
     @property
     def schema(self) -> Any:
-        return pa.schema(_LABELS + (_DRAWS if self.all_draws else _SUMMARY))
+        return pa.schema(
+            [*_LABELS, *(_DRAWS if self.all_draws else _SUMMARY), ("among", pa.string())]
+        )
 
 
 class _Piece(NamedTuple):
     """What one artifact gives."""
 
-    location: str
+    build: Build
     tables: Iterable[Any]
     matched: set[str]  # the parts that fit a key
     names: list[str]  # of all its keys
-    edited: list[str]
-
-
-def _array(values: NDArray[Any], kind: Any) -> Any:
-    """NaN becomes null. ``pa.array`` would load pandas, which is slow."""
-    is_whole = kind == pa.int64()
-    known = np.packbits(~np.isnan(values), bitorder="little")
-    data = np.nan_to_num(values).astype(np.int64) if is_whole else np.ascontiguousarray(values)
-    return pa.Array.from_buffers(kind, len(values), [pa.py_buffer(known), pa.py_buffer(data)])
-
-
-def _texts(texts: Sequence[str | None], codes: Ints, selection: Selection) -> Any:
-    shown = [inert(text) if text and selection.for_spreadsheet else text or "" for text in texts]
-    encoded = [text.encode(errors="replace") for text in shown]
-    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    known = np.packbits([text is not None for text in texts], bitorder="little")
-    buffers = [pa.py_buffer(one) for one in (known, ends, b"".join(encoded))]
-    strings = pa.Array.from_buffers(pa.string(), len(texts), buffers)
-    return strings.take(pa.Array.from_buffers(pa.int64(), len(codes), [None, pa.py_buffer(codes)]))
 
 
 @lru_cache(maxsize=32)
 def _row_labels(axes: Axes) -> tuple[Floats, list[str | None]]:
     """(row, 3) years and ages, and each row's case type."""
     nothing = [None] * len(axes.rows)
-    numbers = [
+    when = [
         axes.level(name) if name in axes.levels else nothing
         for name in ("year_start", "age_start", "age_end")
     ]
     types = [axes.level(name) for name in axes.levels if name.endswith("_case_type")]
-    return np.array(numbers, np.float64).T, types[0] if types else list(nothing)
+    return np.array(when, np.float64).T, types[0] if types else list(nothing)
 
 
 def _table(artifact: Contents, frames: Mapping[str, Frame], selection: Selection) -> Any:
@@ -99,33 +73,30 @@ def _table(artifact: Contents, frames: Mapping[str, Frame], selection: Selection
     case_types = [one for _, types in labels for one in types]
     kinds = list(dict.fromkeys(case_types))
     case_type = np.array([kinds.index(one) for one in case_types])
-    numbers = np.concatenate([one for one, _ in labels])
+    when = np.concatenate([one for one, _ in labels])
     if selection.all_draws:
         (frame,) = frames.values()
         rows, width = frame.values.shape
-        key, case_type, numbers = (
-            np.repeat(one, width, axis=0) for one in (key, case_type, numbers)
-        )
+        key, case_type, when = (np.repeat(one, width, axis=0) for one in (key, case_type, when))
         draws = np.tile(np.array(frame.axes.draws or [np.nan], np.float64), rows)
-        values = [_array(draws, pa.int64()), _array(frame.values.ravel(), pa.float64())]
+        values = [numbers(draws, is_whole=True), numbers(frame.values.ravel())]
     else:
         by_width = groupby(frames.values(), lambda frame: frame.values.shape[1])
         summary = np.concatenate(
             [interval(np.concatenate([f.values for f in run])) for _, run in by_width]
         )
-        values = [_array(column, pa.float64()) for column in summary.T]
-    id = artifact.provenance.location_id
+        values = [numbers(column) for column in summary.T]
+    aliases = artifact.provenance.settings.aliases
+    declared = [needs.KEYS.get(aliases.get(name, name)) for name in frames]
     columns = [
-        _texts([artifact.location], np.zeros_like(key), selection),
-        _array(np.full(len(key), np.nan if id is None else id, np.float64), pa.int64()),
-        _array(numbers[:, 0], pa.int64()),
-        _array(numbers[:, 1], pa.float64()),
-        _array(numbers[:, 2], pa.float64()),
-        _texts(list(frames), key, selection),
-        _texts(kinds, case_type, selection),
-        _texts([unit_of(artifact, name) for name in frames], key, selection),
+        *where_columns(Location(artifact.provenance.location_id, artifact.location), when),
+        texts(list(frames), key),
+        texts(kinds, case_type),
+        texts([unit_of(artifact, name) for name in frames], key),
+        *values,
+        texts([(one and one.among) or None for one in declared], key),
     ]
-    return pa.Table.from_arrays([*columns, *values], schema=selection.schema)
+    return pa.Table.from_arrays(columns, schema=selection.schema)
 
 
 def _is_by_year(value: Any) -> bool:
@@ -147,7 +118,7 @@ def _hosts_population(artifact: Contents) -> dict[str, Frame]:
     return {structure.STRUCTURE: Frame(axes, value.values[rows])}
 
 
-def _piece(selection: Selection, source: Contents | Path) -> _Piece:
+def _piece(selection: Selection, source: Source) -> _Piece:
     whole = read_artifact(source, added_too=False) if isinstance(source, Path) else source
     artifact, misfits = as_built(whole)
     for name, problem in misfits.items():
@@ -170,13 +141,8 @@ def _piece(selection: Selection, source: Contents | Path) -> _Piece:
         tables = (_table(artifact, {name: frame}, selection) for name, frame in frames.items())
     elif frames:
         tables = [_table(artifact, frames, selection)]
-    return _Piece(
-        artifact.location,
-        tables,
-        {part for part, fit in found.items() if fit},
-        list(artifact.stored),
-        edited,
-    )
+    matched = {part for part, fit in found.items() if fit}
+    return _Piece(Build.of(artifact, edited), tables, matched, list(artifact.stored))
 
 
 def _account_for(part: str, lacking: Sequence[str], sources: int, names: set[str]) -> None:
@@ -191,27 +157,20 @@ def _account_for(part: str, lacking: Sequence[str], sources: int, names: set[str
 
 
 def tables(
-    sources: Sequence[Contents | Path], selection: Selection, jobs: int | None, progress: Progress
+    sources: Sequence[Source], selection: Selection, jobs: int | None, progress: Progress
 ) -> Iterator[Any]:
     """The table in pieces. All draws are too large to pass between processes, so they take one."""
     lacking: dict[str, list[str]] = defaultdict(list)
     names: set[str] = set()
+    roll = Roll()
     pieces = all_of(partial(_piece, selection), sources, 1 if selection.all_draws else jobs)
     for done, piece in enumerate(pieces, 1):
-        yield from piece.tables
-        if piece.edited:
-            log.warning(
-                "%s: %s changed after it was built.", piece.location, listing(piece.edited, 3)
-            )
+        location = roll.admit(piece.build)
+        yield from (renamed(table, location) for table in piece.tables)
         names.update(piece.names)
         for part in selection.parts:
             if part not in piece.matched:
-                lacking[part].append(piece.location)
-        progress(piece.location, done, len(sources))
+                lacking[part].append(location)
+        progress(location, done, len(sources))
     for part, locations in lacking.items():
         _account_for(part, locations, len(sources), names)
-
-
-def as_frame(sources: Sequence[Contents | Path], selection: Selection) -> Any:
-    pieces = tables(sources, selection, 1, lambda *step: None)
-    return pa.concat_tables([selection.schema.empty_table(), *pieces]).to_pandas()

@@ -9,17 +9,15 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.hosting import as_built
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, structure
-from perbirth._model.causes import ASFR
 from perbirth._model.declaration import Cause
 from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
-from perbirth._validation.graph import Graph, expectation
 from perbirth._validation.results import ALL_CAUSES, Validation
-from perbirth._validation.soundness import as_arrays, whole_causes
+from perbirth._views.counts import LIVE_BIRTHS, Expected, Figures, figures, ratio, summed
 
 
 @dataclass
-class Summary:
+class Digest:
     """Of an artifact's latest year. One whose structure fails has no numbers."""
 
     label: str
@@ -33,7 +31,8 @@ class Summary:
     curves: dict[str, Floats] = field(default_factory=dict)  # by key: (age, mean and interval)
     clipped: dict[str, list[int]] = field(default_factory=dict)  # by key: age groups
     arrows: dict[tuple[str, str], float] = field(default_factory=dict)  # by cause and step
-    mortality: dict[str, Floats] = field(default_factory=dict)  # by cause: mean and interval
+    figures: Figures = field(default_factory=dict)  # those of `summary`, in all its years
+    mortality: dict[str, Floats] = field(default_factory=dict)  # by cause: value and interval
 
 
 def plotted_keys(cause: Cause) -> list[Key]:
@@ -50,14 +49,14 @@ def plotted_keys(cause: Cause) -> list[Key]:
 
 
 def _pooled(values: Floats, weights: Floats) -> float:
-    """Over all ages and draws, each counting as much as the women it applies to."""
-    total = float(weights.sum())
-    return float((values * weights).sum()) / total if total else 0.0
+    """Over all ages and draws of the latest year, each counting as much as its women."""
+    total = float(weights[-1].sum())
+    return float((values * weights)[-1].sum()) / total if total else 0.0
 
 
-def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
+def digest_of(artifact: Contents, validation: Validation) -> Digest:
     draws = len(artifact.draws)
-    summary = Summary(
+    digest = Digest(
         artifact.location,
         artifact.path.name if artifact.path else "",
         artifact.years[-1],
@@ -68,28 +67,23 @@ def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
         summarize(artifact.findings, "info", draws),
     )
     if not validation.comparisons:
-        return summary
+        return digest
     artifact, _ = as_built(artifact)
-    causes = whole_causes(artifact)
-    arrays = {name: array[-1:] for name, array in as_arrays(artifact).items() if array.ndim > 2}
+    expected = Expected.of(artifact)
+    causes, arrays = expected.causes, expected.arrays
     for key in (key for cause in causes for key in plotted_keys(cause)):
         if key.name in arrays:
-            summary.curves[key.name] = interval(arrays[key.name][0])
+            digest.curves[key.name] = interval(arrays[key.name][-1])
     for finding in artifact.findings:
-        changed = finding.kind in CHANGED_KINDS and finding.year == summary.year
+        changed = finding.kind in CHANGED_KINDS and finding.year == digest.year
         if changed and finding.key and finding.age_start in gbd.AGE_STARTS:
             age = gbd.AGE_STARTS.index(finding.age_start)
-            summary.clipped.setdefault(finding.key, []).append(age)
+            digest.clipped.setdefault(finding.key, []).append(age)
 
-    graph = Graph.of(causes, arrays)
-    women = arrays[structure.STRUCTURE]
-    pregnancies = graph.pregnancies * women
-    expected = expectation(graph, np.zeros((gbd.AGES, 1)))
-    live_births = (arrays[ASFR.name] * women).sum(axis=(0, 1))
-    total = np.zeros(draws)
+    pregnancies = expected.graph.pregnancies * arrays[structure.STRUCTURE]
     for cause in causes:
-        exposed = expected[cause.name, "exposed"] * pregnancies
-        decisions = [one for one in graph.decisions if one.cause == cause.name]
+        exposed = expected.per_pregnancy[cause.name, "exposed"] * pregnancies
+        decisions = [one for one in expected.graph.decisions if one.cause == cause.name]
         cases = exposed * sum(one.risk for one in decisions)
         steps = {
             f"risk {branch.name}": _pooled(one.risk, exposed)
@@ -99,9 +93,14 @@ def summarize_artifact(artifact: Contents, validation: Validation) -> Summary:
             steps[f"share {severity.name}"] = _pooled(leaf.share, cases)
             steps[f"cfr {severity.name}"] = _pooled(leaf.cfr, cases * leaf.share)
             steps[f"ylds {severity.name}"] = _pooled(leaf.ylds, cases * leaf.share)
-        summary.arrows |= {(cause.name, step): value for step, value in steps.items()}
-        if "deaths" in cause.targets and live_births.all():
-            deaths = (expected[cause.name, "deaths"] * pregnancies).sum(axis=(0, 1))
-            total += (ratio := 1e5 * deaths / live_births)
-            summary.mortality |= {cause.name: interval(ratio), ALL_CAUSES: interval(total)}
-    return summary
+        digest.arrows |= {(cause.name, step): value for step, value in steps.items()}
+
+    counts = summed(
+        expected.counts(has_all_causes=len(causes) == len(artifact.causes)), by_age=False
+    )
+    digest.figures = figures(counts)
+    deaths = {one.name: counts[one.name, "deaths"] for one in causes if one.targets}
+    if deaths and counts[LIVE_BIRTHS][-1].all():
+        for name, count in (deaths | {ALL_CAUSES: np.add.reduce(list(deaths.values()))}).items():
+            digest.mortality[name] = gbd.PER_100K * ratio(count, counts[LIVE_BIRTHS])[-1, 0]
+    return digest
