@@ -186,16 +186,21 @@ def validate(
     seed: int = 0,
     draw: int | None = None,
     false_alarm_rate: float = FALSE_ALARM_RATE,
+    results: StrPath | None = None,
+    scenario: str | None = None,
 ) -> Validation:
     """Check that an artifact gives GBD back, as ``perbirth validate`` does.
 
     A failed check is a result and not an exception: look at ``passed``. The simulation runs at
     ``draw`` (default: the first), and ``simulants=0`` leaves it out. ``false_alarm_rate`` bounds
     the chance that it fails a right artifact; divide it among the artifacts of one run.
+
+    With ``results``, a folder or a table of your own simulation takes the place of ours. ``draw``
+    then names the draw that was run, and ``scenario`` the one to check.
     """
     from perbirth._artifact.mapping import Artifact, contents_of
     from perbirth._artifact.reading import read_artifact
-    from perbirth._validation.checks import run_validation
+    from perbirth._batch.validating import Run
 
     for name, value in (("simulants", simulants), ("seed", seed)):
         if not hasattr(value, "__index__") or value < 0:
@@ -210,7 +215,10 @@ def validate(
         contents = contents_of(artifact)
     else:
         contents = read_artifact(_path(artifact, "artifact"), added_too=False)
-    return run_validation(contents, int(simulants), int(seed), draw, false_alarm_rate)
+    own = None if results is None else _path(results, "results")
+    return Run(int(simulants), int(seed), draw, 1, True, false_alarm_rate, own, scenario).on(
+        contents
+    )
 
 
 def merge(

@@ -8,6 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import perbirth
 from invented import CAUSES, HEMORRHAGE, OBSTRUCTION, SEPSIS, extracts, save, where
+from simulating import vivarium
 from tampering import scale_cell
 
 NAME = "<img src=x onerror=alert(1)> {{ 7*7 }} $x$ & Co"
@@ -163,3 +164,13 @@ def test_several_years_are_plotted_over_the_years(visit, cli, tmp_path):
     cli("report", tmp_path, "-o", tmp_path / "report.html")
     plots = visit(tmp_path / "report.html", 375).locator(f"#{SEPSIS} svg[aria-label$='by year']")
     assert plots.count() == 2 and "2019" in plots.first.text_content()
+
+
+def test_a_users_results_are_plotted_against_the_expected(visit, cli, root, demo, tmp_path):
+    path = demo / "artifacts/examplia.hdf"
+    (tmp_path / "own.csv").write_text(vivarium(root, path, "--simulants", 50_000).stdout)
+    cli("report", path, "--results", tmp_path / "own.csv", "--draw", 0, "-o", tmp_path / "a.html")
+    for width in (1280, 375):
+        page = visit(tmp_path / "a.html", width)
+        captions = page.locator("#results figcaption").all_inner_texts()
+        assert "Sepsis: cases among the exposed pass" in captions and len(captions) == 13

@@ -9,6 +9,7 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.reading import read_artifact
 from perbirth._batch.each import Failed, for_each
 from perbirth._batch.workers import jobs_for
+from perbirth._errors import InputError
 from perbirth._text import Progress
 from perbirth._validation.checks import run_validation
 from perbirth._validation.limits import FALSE_ALARM_RATE, LONG_RUN
@@ -24,11 +25,34 @@ class Run:
     draw: int | None = None
     artifacts: int = 1  # they share the chance of a false alarm
     by_age: bool = False  # whether the counts are kept, which are most of a result
+    false_alarm_rate: float = FALSE_ALARM_RATE
+    results: Path | None = None  # of a user's simulation, in place of ours
+    scenario: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.scenario is not None and not self.results:
+            raise InputError("A scenario is one of a simulation's results. Pass --results too.")
+        if self.results and self.artifacts > 1:
+            raise InputError(
+                "Results are of one location. Name the one artifact that was simulated."
+            )
 
     def on(self, artifact: Contents, progress: Callable[[int], None] | None = None) -> Validation:
-        rate = FALSE_ALARM_RATE / self.artifacts
+        rate, observed = self.false_alarm_rate / self.artifacts, None
+        if self.results:
+            from perbirth._loaders.observed import read_observed
+
+            observed = read_observed(self.results)
         return run_validation(
-            artifact, self.simulants, self.seed, self.draw, rate, progress, self.by_age
+            artifact,
+            self.simulants,
+            self.seed,
+            self.draw,
+            rate,
+            progress,
+            self.by_age,
+            observed,
+            self.scenario,
         )
 
     def on_file(self, path: Path, progress: Callable[[int], None] | None = None) -> Validation:

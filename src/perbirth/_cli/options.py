@@ -63,3 +63,15 @@ jobs_option = click.option(
     metavar="N",
     help="Default: the cores, when there is enough work.",
 )
+
+
+def results_options(command: _Command) -> _Command:
+    command = click.option(
+        "--scenario", metavar="NAME", help="Of the results. Default: the only one, or baseline."
+    )(command)
+    return click.option(
+        "--results",
+        type=PATH,
+        metavar="PATH",
+        help="Check your own simulation: a results folder of IHME's, or one table.",
+    )(command)

@@ -1,10 +1,11 @@
 """``perbirth report``: one HTML page."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from perbirth._cli.options import OUTPUT, artifact_list, jobs_option
+from perbirth._cli.options import OUTPUT, artifact_list, jobs_option, results_options
 from perbirth._cli.terminal import progress_lines
 
 
@@ -19,8 +20,10 @@ from perbirth._cli.terminal import progress_lines
     metavar="FILE",
     help="The page to write.",
 )
+@results_options
+@click.option("--draw", type=click.IntRange(min=0), metavar="K", help="As for validate.")
 @jobs_option
-def report(artifacts: tuple[Path, ...], output: str, jobs: int | None) -> None:
+def report(artifacts: tuple[Path, ...], output: str, jobs: int | None, **options: Any) -> None:
     """Write one self-contained HTML page with plots.
 
     An ARTIFACT may be a folder. Needs the 'report' extra.
@@ -34,5 +37,5 @@ def report(artifacts: tuple[Path, ...], output: str, jobs: int | None) -> None:
 
     page = Path(output, "report.html") if names_folder(output) else Path(output)
     with progress_lines("Validating") as progress:
-        write_report(list(artifacts), page, jobs, progress)
+        write_report(list(artifacts), page, jobs, progress, **options)
     click.echo(page)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from perbirth._cli.options import artifact_list, jobs_option, json_flag
+from perbirth._cli.options import artifact_list, jobs_option, json_flag, results_options
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
@@ -16,15 +17,30 @@ from perbirth._validation.limits import (
     DEFAULT_SIMULANTS,
     MOST_SIMULANTS,
 )
-from perbirth._validation.results import MEASURES, Validation
+from perbirth._validation.results import MEASURES, STEP_HEADINGS, Step, Validation, in_words
 
 _MOST_PROBLEMS = 20
+
+
+def _print_steps(steps: Sequence[Step]) -> None:
+    say("\nEach step given the one before it, and by age where it fails (--json has all ages).")
+    failed = {(one.cause, one.step) for one in steps if one.verdict == "fail"}
+    rows = [
+        in_words(step)
+        for step in steps
+        if step.age_start is None or (step.cause, step.step) in failed
+    ]
+    print_table(STEP_HEADINGS, rows, STEP_HEADINGS[3:-1])
+    say(
+        "An error of the size under 'finds' would have failed 9 runs in 10; a smaller one may pass."
+    )
 
 
 def _print(result: Validation) -> None:
     say(f"{result.path}: {result.location}")
     if result.comparisons:
-        say(f"Numbers a year at draw {result.draw}, with {counted(result.simulants, 'simulant')}.")
+        draws = "over the results' draws" if result.draw is None else f"at draw {result.draw}"
+        say(f"Numbers a year {draws}, with {counted(result.simulants, 'simulant')}.")
         rows = [
             (
                 CAUSES[one.cause].title if one.cause in CAUSES else "All maternal disorders",
@@ -36,6 +52,10 @@ def _print(result: Validation) -> None:
         ]
         numbers = ("GBD", "expected", "simulated")
         print_table(("cause", "measure", *numbers, "verdict"), rows, numbers)
+    if result.steps:
+        _print_steps(result.steps)
+    for line in result.not_checked:
+        say(f"not checked: {line}")
     for problem in result.problems[:_MOST_PROBLEMS]:
         say(f"{problem.verdict}: {problem.message}")
     if len(result.problems) > _MOST_PROBLEMS:
@@ -82,15 +102,19 @@ def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options:
 )
 @click.option("--seed", default=0, type=click.IntRange(min=0), metavar="N", help="Default: 0.")
 @click.option(
-    "--draw", type=click.IntRange(min=0), metavar="K", help="To simulate. Default: the first."
+    "--draw",
+    type=click.IntRange(min=0),
+    metavar="K",
+    help="To simulate (default: the first), or that was run.",
 )
+@results_options
 @jobs_option
 @json_flag
 def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     """Check that artifacts give GBD back.
 
     Checks the structure, the exact expectation of every draw, and a microsimulation of one draw.
-    An ARTIFACT may be a folder.
+    An ARTIFACT may be a folder. With --results, your simulation's counts take the place of ours.
 
     \b
     Example:

@@ -30,6 +30,11 @@ class Branch:
     risk: Key
     severities: tuple[Severity, ...]
 
+    @property
+    def subject(self) -> str:
+        """The name under which its risk is stored: its cause's, or its timing's."""
+        return self.risk.name.split(".")[1]
+
 
 @dataclass(frozen=True)
 class Lifetime:

@@ -4,6 +4,7 @@ import logging
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from perbirth._artifact.reading import artifact_paths, read_artifact
 from perbirth._atomic import make_folder, write_atomically
@@ -26,7 +27,10 @@ def _digest(run: Run, path: Path) -> Digest:
     return digest_of(artifact, run.on(artifact))
 
 
-def write_report(named: list[Path], output: Path, jobs: int | None, progress: Progress) -> None:
+def write_report(
+    named: list[Path], output: Path, jobs: int | None, progress: Progress, **options: Any
+) -> None:
+    """``options`` are those of the validation."""
     if not (find_spec("matplotlib") and find_spec("jinja2")):
         raise missing_extra("report", "report")
     if output.exists() and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
@@ -34,7 +38,7 @@ def write_report(named: list[Path], output: Path, jobs: int | None, progress: Pr
     from perbirth._report.page import render_page
 
     paths = artifact_paths(named)
-    run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths))
+    run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths), **options)
     digests = []
     for path, digest in zip(paths, all_of(partial(_digest, run), paths, jobs), strict=True):
         if not digest.validation.passed:

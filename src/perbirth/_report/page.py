@@ -19,7 +19,7 @@ from perbirth._report import diagram, outliers, plots
 from perbirth._report.digest import Digest, plotted_keys
 from perbirth._report.plots import COLORS, Curve
 from perbirth._text import counted, figure, listing, spans
-from perbirth._validation.results import ALL_CAUSES
+from perbirth._validation.results import ALL_CAUSES, STEP_HEADINGS, STEPS, in_words
 from perbirth._version import __version__
 from perbirth._views.summary import HEADLINES, headlines
 
@@ -97,6 +97,28 @@ def _section(cause: Cause, digests: Sequence[Digest], many: bool) -> dict[str, A
         "panels": [*panels, *_trends(cause, digests, many)],
         "constants": constants,
     }
+
+
+def _own_results(digest: Digest) -> dict[str, Any] | None:
+    steps, by_name = digest.validation.steps, defaultdict(list)
+    for step in steps:
+        by_name[step.cause, step.step].append(step)
+    panels = [
+        {
+            "title": f"{in_words(whole)[0]}: {STEPS[whole.step]}",
+            "verdict": whole.verdict,
+            "svg": plots.against_expected(f"{whole.cause} {whole.step}", ages),
+        }
+        for whole, *ages in by_name.values()
+        if whole.step in ("births", "cases", "deaths") or whole.verdict == "fail"
+    ]
+    rows = [in_words(one) for one in steps if one.age_start is None]
+    lacking = digest.validation.not_checked
+    return (
+        {"panels": panels, "headings": STEP_HEADINGS, "rows": rows, "lacking": lacking}
+        if steps
+        else None
+    )
 
 
 def _mortality(digests: Sequence[Digest], many: bool) -> dict[str, Any] | None:
@@ -204,6 +226,7 @@ def render_page(digests: Sequence[Digest], jobs: int) -> str:
         width=diagram.WIDTH,
         headings=HEADLINES.values(),
         headlines=[(one, headlines(one.figures, -1)) for one in sound],
+        results=_own_results(digests[0]),
         sections=sections,
         mortality=_mortality(sound, many),
         sources=_sources(digests),

@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from perbirth._arrays import Floats
 from perbirth._model import gbd
+from perbirth._validation.results import Step
 
 # After Okabe and Ito's palette for colour-blind readers, dark enough to serve for text.
 COLORS = ("#0072b2", "#b36b00", "#00805d", "#a8527f", "#555555", "#2f97cf")
@@ -155,3 +156,28 @@ def by_cause(
         axes.set_xlabel("deaths per 100,000 live births", color="#4a535c")
         axes.grid(axis="x")
         return _svg(figure, "mortality", description)
+
+
+def against_expected(name: str, steps: Sequence[Step]) -> Markup:
+    """By age group, the observed over the expected."""
+    known = [
+        (at, one) for at, one in zip(gbd.AGE_MIDPOINTS, steps, strict=True) if one.ratio is not None
+    ]
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(3.5, 2.4), layout="constrained")
+        axes = figure.subplots()
+        axes.axhline(1, color="#1c2329", linewidth=0.9)
+        for at, one in known:
+            color = _CLIP if one.verdict == "fail" else COLORS[0]
+            axes.plot([at, at], np.array([one.lower, one.upper]), color=color, linewidth=1.2)
+            axes.plot(at, one.ratio or 0, "o", color=color, markersize=4, clip_on=False)
+        # A group with next to no events has an interval that would flatten the others.
+        most = max([2.0, *(1.1 * (one.ratio or 0) for _, one in known)])
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(0, min(low, 0.95)), min(max(high, 1.05), most))
+        axes.set_xticks(range(10, 60, 5))
+        axes.set_xlim(10, 55)
+        axes.set_xlabel("age", color="#4a535c", labelpad=1)
+        axes.set_ylabel("observed / expected", color="#4a535c", fontsize=8)
+        axes.grid(axis="y")
+        return _svg(figure, name, f"{name}: observed over expected, by age")

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import changed_keys
 from perbirth._artifact.hosting import as_built
-from perbirth._model import gbd
+from perbirth._model.observations import Observed
 from perbirth._text import listing
 from perbirth._validation.all_ages import check_lifetime
+from perbirth._validation.counting import Counted, of_results, simulated
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
 from perbirth._validation.ranges import check_ranges
@@ -18,12 +17,9 @@ from perbirth._validation.results import (
     MEASURES,
     Comparison,
     Problem,
-    Tally,
     Validation,
     worst,
 )
-from perbirth._validation.significance import Stratum, check_simulation
-from perbirth._validation.simulation import simulate
 from perbirth._validation.soundness import (
     as_arrays,
     check_structure,
@@ -33,39 +29,8 @@ from perbirth._validation.soundness import (
 )
 
 
-def _run_strata(
-    artifact: Contents,
-    accounts: Accounts,
-    column: int,
-    simulants: int,
-    seed: int,
-    progress: Callable[[int], None] | None,
-) -> Iterator[Stratum]:
-    """Equal numbers in each year and age group, so that the rare ages are tested as well."""
-    random = np.random.Generator(np.random.SFC64(seed))  # the quickest of NumPy's
-    years_left = years_left_of(artifact)
-    cells = [(year, age, column) for year in range(len(artifact.years)) for age in range(gbd.AGES)]
-    done = 0
-
-    def step(size: int) -> None:
-        nonlocal done
-        done += size
-        if progress:
-            progress(done)
-
-    for number, cell in enumerate(cells):
-        if size := simulants // len(cells) + (number < simulants % len(cells)):
-            name = f"{artifact.years[cell[0]]} at age {gbd.age_label(gbd.AGE_STARTS[cell[1]])}"
-            counts = simulate(random, accounts.graph, cell, size, years_left[cell[1]], step)
-            yield Stratum(name, cell, size, years_left[cell[1]], counts)
-
-
 def _comparisons(
-    artifact: Contents,
-    accounts: Accounts,
-    strata: Sequence[Stratum],
-    column: int,
-    problems: Sequence[Problem],
+    artifact: Contents, accounts: Accounts, counted: Counted, problems: Sequence[Problem]
 ) -> Iterator[Comparison]:
     rows = [
         (cause.name, measure)
@@ -74,25 +39,21 @@ def _comparisons(
         if (cause.name, measure) in accounts.gbd
         or (not cause.targets and measure in ("cases", "ylds"))
     ]
-    pregnancies = accounts.graph.pregnancies[:, :, [column]]
-    for cause, measure in [*rows, (ALL_CAUSES, "deaths")]:
-        causes = [one.name for one in whole_causes(artifact)] if cause == ALL_CAUSES else [cause]
-        simulated = np.zeros_like(pregnancies)
-        for one in strata:
-            simulated[one.cell[:2]] = (
-                sum(one.counts[name, measure] for name in causes) / one.simulants
-            )
-        is_complete = len(strata) == pregnancies[:, :, 0].size
-        target = accounts.gbd.get((cause, measure))
+    fatal = [(cause, measure) for cause, measure in rows if measure == "deaths"]
+    for name in [*rows, (ALL_CAUSES, "deaths")]:
+        cause, measure = name
+        parts = fatal if cause == ALL_CAUSES else [name]
+        is_counted = counted.a_year and all(one in counted.a_year for one in parts)
+        target = accounts.gbd.get(name)
         own = tuple(
             p for p in problems if cause in p.causes and measure in (p.measures or MEASURES)
         )
         yield Comparison(
             cause,
             measure,
-            None if target is None else accounts.at_draw(target, column),
-            accounts.at_draw(accounts.expected[cause, measure], column),
-            accounts.at_draw(simulated * pregnancies, column) if is_complete else None,
+            None if target is None else accounts.at_draws(target, counted.columns),
+            accounts.at_draws(accounts.expected[name], counted.columns),
+            sum(counted.a_year[one] for one in parts) if is_counted else None,
             worst(own),
         )
 
@@ -105,6 +66,8 @@ def run_validation(
     false_alarm_rate: float,
     progress: Callable[[int], None] | None = None,
     with_tallies: bool = True,
+    observed: Observed | None = None,
+    scenario: str | None = None,
 ) -> Validation:
     """``progress`` is told now and then how many simulants are done."""
     edited = changed_keys(artifact.stored, artifact.provenance.checksums)
@@ -135,30 +98,20 @@ def run_validation(
 
     accounts = Accounts(artifact, arrays, raw, years_left_of(artifact).mean(axis=1, keepdims=True))
     problems += accounts.problems()
-    expected = accounts.per_pregnancy
-    if strata := list(_run_strata(artifact, accounts, column, simulants, seed, progress)):
-        problems += check_simulation(accounts.graph, expected, strata, false_alarm_rate)
-    by_age = tuple(
-        Tally(
-            artifact.years[one.cell[0]],
-            gbd.AGE_STARTS[one.cell[1]],
-            one.simulants,
-            cause,
-            measure,
-            float(one.counts[cause, measure]),
-            one.simulants * float(means[one.cell]),
-        )
-        for one in (strata if with_tallies else ())
-        for (cause, measure), means in expected.items()
-    )
+    if observed:
+        counted = of_results(artifact, arrays, accounts, observed, scenario, draw, false_alarm_rate)
+    else:
+        counted = simulated(artifact, accounts, column, simulants, seed, false_alarm_rate, progress)
+    problems += counted.problems
     problems.sort(key=lambda problem: problem.verdict != "fail")
-    comparisons = tuple(_comparisons(artifact, accounts, strata, column, problems))
     return Validation(
         artifact.location,
         artifact.path,
-        artifact.draws[column],
-        simulants,
+        artifact.draws[counted.columns[0]] if len(counted.columns) == 1 else None,
+        counted.simulants,
         tuple(problems),
-        comparisons,
-        by_age,
+        tuple(_comparisons(artifact, accounts, counted, problems)),
+        tuple(counted.tallies()) if with_tallies else (),
+        tuple(counted.steps),
+        tuple(counted.not_checked),
     )

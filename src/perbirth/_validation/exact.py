@@ -107,10 +107,9 @@ class Accounts:
         if (ALL_CAUSES, "deaths") in self.gbd:
             yield from self._of_total()
 
-    def at_draw(self, rate: Floats, column: int) -> float:
-        """The same for one draw, which ``rate`` may be the only one of."""
-        values = rate[:, :, column if rate.shape[2] > 1 else 0]
-        return float((values * self._women[:, :, 0]).sum()) / len(values)
+    def at_draws(self, rate: Floats, columns: list[int]) -> float:
+        """The same, as the mean of some draws."""
+        return float(self.per_year(rate[:, :, columns]).mean())
 
     def _amount(self, gap: Floats, measure: str) -> str:
         numbers = self.per_year(gap)

@@ -27,11 +27,11 @@ def _relative_entropy(seen: float, due: float) -> float:
     return seen * math.log(seen / due) if due > 0 else math.inf
 
 
-class _Sum(NamedTuple):
+class Sum(NamedTuple):
     """A sum over independent simulants, each of whom adds between 0 and ``most``."""
 
     where: str
-    simulants: int
+    simulants: float
     observed: float
     expected: float
     most: float
@@ -85,7 +85,7 @@ def check_simulation(
     threshold = false_alarm_rate / (2 * len(expected) * (len(strata) + 1))
     for (cause, measure), means in expected.items():
         sums = [
-            _Sum(
+            Sum(
                 f"in {one.name}",
                 one.simulants,
                 one.counts[cause, measure],
@@ -95,8 +95,8 @@ def check_simulation(
             for one in strata
         ]
         _, sizes, observed, due, most = zip(*sums, strict=True)
-        sums.append(_Sum("over all ages", sum(sizes), sum(observed), sum(due), max(most)))
-        if (worst := min(sums, key=_Sum.chance)).chance() < threshold:
+        sums.append(Sum("over all ages", sum(sizes), sum(observed), sum(due), max(most)))
+        if (worst := min(sums, key=Sum.chance)).chance() < threshold:
             numbers = f"are {figure(worst.observed)} where {figure(worst.expected)} are expected"
             yield _failure(cause, measure, f"{numbers} {worst.where}, too far apart for chance")
 

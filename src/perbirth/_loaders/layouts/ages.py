@@ -103,10 +103,14 @@ def _of_year(age: int) -> int:
     return YEAR_OF_AGE + age if gbd.AGE_STARTS[0] <= age < gbd.AGE_END else OTHER
 
 
+def is_date_of_10_to_14(name: str) -> bool:
+    return bool(_TEN_TO_FOURTEEN.fullmatch(name))
+
+
 def _of_name(name: str) -> int:
     if name == "all ages":
         return ALL_AGES
-    if _TEN_TO_FOURTEEN.fullmatch(name):
+    if is_date_of_10_to_14(name):
         return 0
     if year := _ONE_YEAR.fullmatch(name):
         return _of_year(int(year[1]))
