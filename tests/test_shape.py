@@ -7,7 +7,17 @@ from pathlib import Path
 SOURCE = Path(__file__).parent.parent / "src"
 # Each part may import only those before it.
 ORDER = [
-    *("_version", "_errors", "_text", "_arrays", "_interrupts", "_atomic", "_model", "_settings"),
+    *(
+        "_version",
+        "_errors",
+        "_text",
+        "_arrays",
+        "_interrupts",
+        "_atomic",
+        "_model",
+        "_settings",
+        "_checks",
+    ),
     *("_loaders.forms", "_loaders.layouts", "_loaders.series", "_loaders", "_transform"),
     *(
         "_artifact",

@@ -34,6 +34,11 @@ def at_any_age(cells: NDArray[Any]) -> Mask:
     return np.asarray(cells.any(axis=1))
 
 
+def positions(cells: Mask) -> list[list[int]]:
+    found: list[list[int]] = np.argwhere(cells).tolist() if cells.any() else []
+    return found
+
+
 def is_amount(values: Floats) -> Mask:
     """Where a value is one that an extract may hold: finite, and zero or more."""
     return (values >= 0) & (values < np.inf)

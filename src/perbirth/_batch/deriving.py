@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import compress, product
 from typing import Literal
 
+from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.keys import add_aliases, stored_values
 from perbirth._artifact.provenance import (
@@ -14,26 +15,27 @@ from perbirth._artifact.provenance import (
     Provenance,
     UsedSettings,
 )
+from perbirth._checks.agreement import releases_in
+from perbirth._checks.years_lost import years_lost
 from perbirth._loaders.layouts.references import Reference
-from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Source
+from perbirth._loaders.layouts.sources import OVERRIDE, Source
 from perbirth._loaders.replacements import Replaced
-from perbirth._loaders.series.assembly import Assembled, assemble, reader_for
+from perbirth._loaders.series.assembly import Assembled, assemble
 from perbirth._loaders.series.assumptions import as_settings
 from perbirth._loaders.series.given import Given
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
 from perbirth._model.estimates import Inputs
 from perbirth._model.findings import Finding
+from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._model.reference import Pairs
 from perbirth._settings.schema import Accepted
 from perbirth._text import listing
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
 from perbirth._transform.parameters import Parameters, derive_parameters
-from perbirth._transform.rates import with_mean_asfr
+from perbirth._transform.rates import Rates
 from perbirth._transform.sampling import Sampler
-
-_ROLES = {ORDINARY: "extract", SBR_FILE: "stillbirth_ratio_file", OVERRIDE: "override"}
 
 
 @dataclass(frozen=True)
@@ -69,29 +71,32 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     """The artifact, and what it took from the files that replace others."""
     given, recipe = task.given, task.recipe
     causes = needs.select(recipe.causes, recipe.switched_on)
-    assembled = assemble(reader_for(given, recipe.years), given, causes, recipe.draws)
-    inputs = assembled.inputs
-    life_table, life_source = _life_table(recipe.life_table, inputs)
-    if recipe.asfr == "mean":
-        inputs = with_mean_asfr(inputs)
+    assembled = assemble(given, recipe.years, causes, recipe.draws)
+    inputs, per_death = assembled.inputs, years_lost(assembled.inputs)
+    life_table, life_source = _life_table(recipe.life_table, per_death)
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
+    rates = Rates(inputs, sampler, given.assumed, mean_asfr=recipe.asfr == "mean")
     parameters = derive_parameters(
-        inputs, causes, sampler, given.assumed, recipe.crosswalk.table, life_table.table
+        inputs, assembled.notes, causes, sampler, rates, recipe.crosswalk.table, life_table.table
     )
     stored = stored_values(inputs, causes, parameters, life_table.table)
     add_aliases(stored, recipe.aliases)
     findings = [*parameters.findings, *life_table.findings, *_misnamed_sbr(task, inputs)]
     settings = _settings(task, assembled, life_table.table, life_source)
-    artifact = Contents.of(stored, findings, _provenance(task, assembled, parameters, settings))
+    artifact = Contents.of(
+        stored, findings, _provenance(task, assembled, parameters, settings, per_death)
+    )
     return artifact, {*assembled.replaced, (life_table.where, None)}
 
 
-def _life_table(given: Reference, inputs: Inputs) -> tuple[Reference, LifeTableSource]:
+def _life_table(
+    given: Reference, per_death: dict[Series, Floats]
+) -> tuple[Reference, LifeTableSource]:
     if given.source:
         return given, "file"
-    if table := fitted_life_table(inputs.years_lost.values()):
+    if table := fitted_life_table(per_death.values()):
         return Reference(table), "ylls"
-    if not inputs.years_lost:
+    if not per_death:
         return given, "default"
     message = "the YLLs over the deaths do not fall with age, so the default life table is used"
     key = structure.LIFE_EXPECTANCY
@@ -104,7 +109,7 @@ def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
     names = [
         new for new, old in task.recipe.aliases.items() if old == SBR.name and "24_weeks" in new
     ]
-    for name, lineage in product(names, inputs.lineages[gbd.SBR]):
+    for name, lineage in product(names, inputs[gbd.SBR].lineages):
         if task.given.sbr_file not in lineage.files:
             message = (
                 f"is named for stillbirths from 24 weeks, but is filled from "
@@ -112,7 +117,7 @@ def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
                 "them from 28 weeks in GBD 2023. Name the file for 24 weeks in "
                 "stillbirth_ratio_file"
             )
-            for year in lineage.years:
+            for year in compress(inputs.years, lineage.years):
                 yield Finding("definition", "warning", name, year, None, None, None, message)
 
 
@@ -123,7 +128,7 @@ def _settings(
     assumed = {
         series: value
         for series, value in task.given.assumed.items()
-        if series in inputs.estimates and len(inputs.estimates[series]) < len(inputs.years)
+        if series in inputs.estimates and inputs[series].years_with(form="assumed").any()
     }
     return UsedSettings(
         causes=list(recipe.causes),
@@ -144,27 +149,31 @@ def _settings(
 
 
 def _input_file(source: Source) -> InputFile:
-    role = _ROLES[source.priority]
     return InputFile(
         name=source.name,
         sha256=source.sha256,
-        role=role,
+        role=source.role,
         release_ids=sorted(source.releases),
         version_ids=sorted(source.versions),
     )
 
 
 def _provenance(
-    task: Task, assembled: Assembled, parameters: Parameters, settings: UsedSettings
+    task: Task,
+    assembled: Assembled,
+    parameters: Parameters,
+    settings: UsedSettings,
+    per_death: dict[Series, Floats],
 ) -> Provenance:
     """Only what bears on this location, so that the other locations leave no trace in it."""
     besides = (task.named_by, task.recipe.life_table.source, task.recipe.crosswalk.source)
-    feeds = parameters.feeds | {structure.LIFE_EXPECTANCY: tuple(assembled.inputs.years_lost)}
+    inputs, releases = assembled.inputs, releases_in(assembled.inputs, "extract")
+    feeds = parameters.feeds | {structure.LIFE_EXPECTANCY: tuple(per_death)}
     files = {(one.name, one.sha256 or ""): one for one in (*besides, *assembled.sources) if one}
     return Provenance(
         location=task.location.name,
         location_id=task.location.id,
-        release_id=min(assembled.releases) if len(assembled.releases) == 1 else None,
+        release_id=min(releases) if len(releases) == 1 else None,
         settings=settings,
         inputs=[_input_file(source) for _, source in sorted(files.items())],
         series=[
@@ -174,12 +183,12 @@ def _provenance(
                 files=list(one.files),
                 form=one.form,
                 unit=one.unit,
-                years=list(one.years),
+                years=list(compress(inputs.years, one.years)),
             )
             for key, group in feeds.items()
             for series in group
-            for one in assembled.inputs.lineages[series]
+            for one in inputs[series].lineages
             if key != structure.LIFE_EXPECTANCY or settings.life_table_source == "ylls"
         ],
-        years_lost_per_death=years_lost_by_key(assembled.inputs.years_lost, parameters.feeds),
+        years_lost_per_death=years_lost_by_key(per_death, parameters.feeds),
     )

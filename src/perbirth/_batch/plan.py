@@ -10,7 +10,7 @@ from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.replacements import Replaced
-from perbirth._loaders.series.cells import STANDS_FOR_ASFR
+from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.given import Given
 from perbirth._model import gbd, needs
 from perbirth._model.places import Location

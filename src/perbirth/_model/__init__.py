@@ -1,1 +1,1 @@
-"""The model as declarations. Nothing here imports NumPy, so ``--help`` can list the causes."""
+"""The model as declarations. Only ``estimates`` imports NumPy, so that ``--help`` is quick."""

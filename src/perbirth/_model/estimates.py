@@ -1,56 +1,124 @@
-"""What the loaders hand to the transform: every layout ends in these types."""
+"""What the loaders hand to the checks and the transform. Arrays are (year, age)."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import NamedTuple
 
+import numpy as np
+
+from perbirth._arrays import Floats, Mask
+from perbirth._model import gbd
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
-
-if TYPE_CHECKING:
-    from perbirth._arrays import Floats
-
-
-class Estimate(NamedTuple):
-    """One series in one year, per woman-year (population and SBR in their own units).
-
-    ``values`` has a row for each age group. Its columns are the draws or, in a summary, the mean,
-    lower and upper bound.
-    """
-
-    values: Floats
-    is_summary: bool
+from perbirth._text import listing
 
 
 class Note(NamedTuple):
-    """A finding on a series, which becomes one on each key that the series feeds."""
+    """A finding on a series in some years, or in all. It becomes one on the key that it feeds."""
 
     series: Series | None
-    year: int | None
+    years: Mask | None
     message: str
     kind: str = "assumption"
     level: str = "info"
 
 
+class Refusal(NamedTuple):
+    year: int  # its position
+    message: str
+
+
 class Lineage(NamedTuple):
     """Where a series came from in some years, and how it was read."""
 
-    files: tuple[str, ...]
-    form: str
+    years: Mask
+    form: str  # such as "draws, rate"; or "implied", "assumed" or "stored"
     unit: str
-    years: tuple[int, ...]
+    files: tuple[str, ...] = ()  # for a stored one, its key
+    role: str = ""  # of those files, if they give it directly
+    draws: tuple[int, ...] = ()  # none for a summary
+    tables: tuple[tuple[str, Series], ...] = ()  # each with the series that was taken from it
+    releases: tuple[tuple[int, str, str], ...] = ()  # each with its file and that file's role
+
+
+@dataclass(eq=False)
+class Estimate:
+    """One series per woman-year; the population and the SBR have their own units."""
+
+    series: Series
+    means: Floats  # NaN in a year that it lacks
+    slack: Floats  # how far rounding may have moved the means
+    lineages: list[Lineage]
+    # By year: (age, draw), or the mean, lower and upper bound by age. Not for an assumption.
+    values: dict[int, Floats] = field(default_factory=dict)
+    # The cells that count as zero, since GBD has no row for them.
+    unmodelled: Mask = field(default_factory=lambda: np.zeros((1, 1), bool))
+    refusals: list[Refusal] = field(default_factory=list)
+    parts: tuple[Series, ...] = ()  # where an artifact stores only the sum of these
+
+    @classmethod
+    def blank(cls, series: Series, years: int) -> Estimate:
+        means = np.full((years, 1 if series == gbd.SBR else gbd.AGES), np.nan)
+        return cls(series, means, means.copy(), [])
+
+    def lineage_in(self, year: int) -> Lineage | None:
+        return next((one for one in self.lineages if one.years[year]), None)
+
+    def draws_in(self, year: int) -> tuple[int, ...]:
+        """The numbers of the draws that were given."""
+        return lineage.draws if (lineage := self.lineage_in(year)) else ()
+
+    def files_in(self, years: Mask | int) -> list[str]:
+        own = (one for one in self.lineages if one.years[years].any())
+        return sorted({name for one in own for name in one.files}) or ["the settings"]
+
+    def years_with(self, **fields: str) -> Mask:
+        """Those whose lineage has this role or form."""
+        found = np.zeros(len(self.means), bool)
+        for lineage in self.lineages:
+            if all(getattr(lineage, name) == value for name, value in fields.items()):
+                found |= lineage.years
+        return found
+
+    def described(self, year: int) -> str:
+        """The subject of a sentence about it."""
+        lineage = self.lineage_in(year)
+        if not lineage or lineage.form == "assumed":
+            return f"{self.series}, as assumed in the settings,"
+        if lineage.form == "stored":
+            return lineage.files[0]
+        return f"{self.series}, from {listing(lineage.files, 3)} and read as {lineage.unit},"
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """One location's series. A year in which an assumption stands in has no estimate."""
+    """One location's series."""
 
     location: Location
     years: tuple[int, ...]
     draws: tuple[int, ...]
-    estimates: dict[Series, dict[int, Estimate]]
-    notes: list[Note]
-    lineages: dict[Series, list[Lineage]]
-    rounded_away: set[tuple[Series, int]]  # by year: deaths so few that their file shows none
-    years_lost: dict[Series, Floats]  # by series of YLLs: (year, age) years per death, or NaN
+    estimates: dict[Series, Estimate]
+    needed: list[Series]  # those that feed a key; the others only bear on them
+    has_all_causes: bool  # whether the needed deaths are all of c366's
+    # Second sources: a cause's number beside its rate, and the ASFR that its deaths imply.
+    numbers_and_rates: list[tuple[Estimate, Estimate]] = field(default_factory=list)
+    implied_asfr: list[Estimate] = field(default_factory=list)
+    without_overrides: Inputs | None = None
+
+    def __getitem__(self, series: Series) -> Estimate:
+        return self.estimates[series]
+
+    def of(self, measure: int) -> Iterator[Estimate]:
+        """The needed series of one measure, at ages 10 to 54."""
+        return (self[one] for one in self.needed if one.measure == measure and not one.older)
+
+    def years_of(self, note: Note) -> list[int]:
+        return list(self.years if note.years is None else compress(self.years, note.years))
+
+    def number(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
+        """By year, among all the women."""
+        numbers: Floats = (rates * self[women].means).sum(axis=1)
+        return numbers

@@ -23,10 +23,6 @@ class Range(NamedTuple):
     usual: float
     per: int = 1  # the live births that it is given for
 
-    def outside(self, value: float, slack: float = 0.0) -> bool:
-        """Zero is another finding's business."""
-        return 0 < value < math.inf and (value + slack < self.low or value - slack > self.high)
-
     def verdict(self, value: float) -> str:
         """What is wrong with a value outside, and the factor that would fit."""
         verb, sign = ("Dividing", -1) if value > self.high else ("Multiplying", 1)
@@ -46,6 +42,7 @@ class Range(NamedTuple):
         return f"{low} to {high}" if self.low else f"at most {high}"
 
 
+POPULATION_TOLERANCE = 0.01  # between two sources; real files agree to 0.2%
 WOMEN = Range("women aged 10 to 54", 100, 6e9, 3e6)
 OLDER_WOMEN = Range("women past 54 for each aged 10 to 54", 0.005, 3, 0.3)
 CHILDREN = Range("children per woman", 0.5, 10, 2.5)
@@ -99,3 +96,12 @@ def range_of_sum(parts: Sequence[Series]) -> Range:
         high = min(high, ALL_DEATHS.high)
     low = min((one.low for one in ranges if one.low), default=0.0)
     return ranges[0]._replace(low=low, high=high, usual=sum(one.usual for one in ranges))
+
+
+# Above these a rate betrays its unit, and is refused. YLDs and YLLs have an incidence's room.
+_CEILINGS = {gbd.DEATHS: 0.05, gbd.INCIDENCE: 10.0, gbd.YLDS: 10.0, gbd.YLLS: 10.0}
+_COVARIATE_CEILINGS = {gbd.ASFR: 1.0, gbd.SBR: 0.5}
+
+
+def ceiling_of(series: Series) -> float:
+    return _COVARIATE_CEILINGS.get(series) or _CEILINGS[series.measure or 0]

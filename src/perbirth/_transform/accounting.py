@@ -1,10 +1,12 @@
 """A finding for each cell that breaks a ratio, and for each remark on a series."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from perbirth._arrays import Floats, Mask
+from perbirth._checks.ranges import rounded_away
 from perbirth._model import gbd, structure
 from perbirth._model.causes import BIRTH_RATE, C741
 from perbirth._model.declaration import Cause, Exposed, Lifetime
@@ -14,7 +16,6 @@ from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
 from perbirth._model.gbd import Series
 from perbirth._text import percent_of
 from perbirth._transform.evaluate import Arrays, evaluate
-from perbirth._transform.rates import Rates
 
 
 def _cells(
@@ -133,34 +134,45 @@ class BrokenCells:
 def _all_zero(key: str, series: Series, values: Floats, inputs: Inputs) -> Iterator[Finding]:
     if series.older or values[:, 0].all():  # no YLDs past 54 is how GBD says "no fistula"
         return
-    for year, count in zip(inputs.years, (~values.any(axis=1)).sum(axis=1).tolist(), strict=True):
+    for at, count in enumerate((~values.any(axis=1)).sum(axis=1).tolist()):
         if count:
             level, why = "warning", ""
             if series.entity == C741:
                 level, why = "info", ", as in many places where HIV is rare"
-            elif (series, year) in inputs.rounded_away:
+            elif series.measure == gbd.DEATHS and rounded_away(inputs, series)[at]:
                 level, why = "info", ", since so few deaths round to zero in its file"
             draws = None if series in (gbd.POPULATION, gbd.SBR) else count
-            yield Finding(
-                "all_zero", level, key, year, None, draws, None, f"{series}: zero at every age{why}"
-            )
-
-
-def _of_note(note: Note, key: str | None) -> Finding:
-    return Finding(note.kind, note.level, key, note.year, None, None, None, note.message)
+            message = f"{series}: zero at every age{why}"
+            yield Finding("all_zero", level, key, inputs.years[at], None, draws, None, message)
 
 
 def of_series(
-    feeds: Mapping[str, Sequence[Series]], rates: Rates, inputs: Inputs
-) -> Iterator[Finding]:
+    feeds: Mapping[str, Sequence[Series]],
+    draws: Mapping[Series, Floats],
+    inputs: Inputs,
+    notes: Sequence[Note],
+) -> list[Finding]:
+    # Two tables of one file may give a series the same note.
+    by_year = dict.fromkeys(
+        (note.series, note.kind, note.level, year, note.message)
+        for note in notes
+        for year in ([None] if note.years is None else inputs.years_of(note))
+    )
+    unplaced = [
+        (series, Finding(kind, level, None, year, None, None, None, message))
+        for series, kind, level, year, message in by_year
+    ]
     fed: set[Series] = set()
+    found: list[Finding] = []
     for name, group in feeds.items():
         group = [series for series in group if series not in fed]
         fed.update(group)
         for series in group:
-            yield from _all_zero(name, series, rates[series], inputs)
-        yield from (_of_note(note, name) for note in rates.notes if note.series in group)
+            found += _all_zero(name, series, draws[series], inputs)
+        found += (replace(one, key=name) for series, one in unplaced if series in group)
     # An aside on a series that feeds no key is of no interest, but a warning always is.
-    for note in rates.notes:
-        if note.series not in fed and (note.series is None or note.level == "warning"):
-            yield _of_note(note, None)
+    return found + [
+        one
+        for series, one in unplaced
+        if series not in fed and (not series or one.level == "warning")
+    ]

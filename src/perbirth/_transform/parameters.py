@@ -10,7 +10,7 @@ from perbirth._arrays import Floats
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
 from perbirth._model.declaration import Cause
-from perbirth._model.estimates import Inputs
+from perbirth._model.estimates import Inputs, Note
 from perbirth._model.findings import Finding
 from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
@@ -38,23 +38,24 @@ def shape_of(key: Key, years: int, draws: int) -> tuple[int, ...]:
 
 def derive_parameters(
     inputs: Inputs,
+    notes: Sequence[Note],
     causes: Sequence[Cause],
     sampler: Sampler,
-    assumed: dict[Series, float],
+    rates: Rates,
     crosswalk: Pairs,
     life_table: Pairs,
 ) -> Parameters:
-    rates = Rates(inputs, sampler, assumed)
-    summands = needs.summands(causes, inputs.estimates.__contains__)
-    arrays = {STRUCTURE: rates[gbd.POPULATION], structure.YEARS_LEFT: at_midpoints(life_table)}
+    summands = needs.summands(causes, inputs.needed.__contains__)
+    draws = {series: rates[series] for series in inputs.needed}
+    arrays = {STRUCTURE: draws[gbd.POPULATION], structure.YEARS_LEFT: at_midpoints(life_table)}
     raws: dict[Key, Floats] = {}
     feeds = {key.name: group for key, group in summands.items()} | {STRUCTURE: (gbd.POPULATION,)}
     for key in needs.keys_of(causes):
         if key in summands:
-            arrays[key.name] = reduce(np.add, [rates[series] for series in summands[key]])
+            arrays[key.name] = reduce(np.add, [draws[series] for series in summands[key]])
             if isinstance(key.rule, Extracted) and key.rule.as_number:
                 women = summands[key][0].women
-                arrays[key.name] = arrays[key.name] * rates[women]
+                arrays[key.name] = arrays[key.name] * draws[women]
                 feeds[key.name] += (women,)
         elif _can_be_derived(key, arrays):
             shape = shape_of(key, len(inputs.years), len(inputs.draws))
@@ -63,7 +64,7 @@ def derive_parameters(
 
     findings = [
         *BrokenCells(causes, arrays, inputs.years).findings(raws),
-        *of_series(feeds, rates, inputs),
+        *of_series(feeds, draws, inputs, [*notes, *rates.notes]),
     ]
     del arrays[structure.YEARS_LEFT]
     return Parameters(arrays, findings, feeds)

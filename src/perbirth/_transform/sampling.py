@@ -138,10 +138,9 @@ def sigmas(summary: Floats) -> Floats:
     return np.where(is_spread, sigma, 0.0)
 
 
-def lognormal(summary: Floats, scores: Floats) -> Floats:
-    """(age, draw) draws whose expected value is the summary's mean."""
-    sigma = sigmas(summary)
-    return summary[:, :1] * exp(sigma * scores - sigma**2 / 2)
+def lognormal(mean: Floats, sigma: Floats, scores: Floats) -> Floats:
+    """(age, draw) draws whose expected value is the mean."""
+    return mean * exp(sigma * scores - sigma**2 / 2)
 
 
 def sharing(parts: Floats, total: Floats) -> Floats:

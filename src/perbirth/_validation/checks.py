@@ -11,7 +11,6 @@ from perbirth._validation.all_ages import check_lifetime
 from perbirth._validation.counting import Counted, of_results, simulated
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
-from perbirth._validation.ranges import check_ranges
 from perbirth._validation.results import (
     ALL_CAUSES,
     MEASURES,
@@ -27,6 +26,7 @@ from perbirth._validation.soundness import (
     whole_causes,
     years_left_of,
 )
+from perbirth._validation.stored_series import check_series
 
 
 def _comparisons(
@@ -85,7 +85,7 @@ def run_validation(
         problems.append(Problem("warning", "structure", message, changed[0]))
 
     problems += check_lifetime(artifact, arrays)
-    problems += check_ranges(artifact, arrays)
+    problems += check_series(artifact, arrays)
     whole = [cause.name for cause in whole_causes(artifact)]
     if partial := [name for name in artifact.causes if name not in whole]:
         message = (

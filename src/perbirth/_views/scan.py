@@ -14,10 +14,12 @@ from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.labels import C294, KINDS, as_shown
 from perbirth._loaders.layouts.rows import IS_OLDER, KIND, YEAR
-from perbirth._loaders.series.assembly import common_draws, judge, reader_for
+from perbirth._loaders.series.assembly import common_draws, inputs_of
+from perbirth._loaders.series.choice import Choice
+from perbirth._loaders.series.choosing import choose
+from perbirth._loaders.series.converting import convert
 from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.missing import Coverage
-from perbirth._loaders.series.readings import Reader
 from perbirth._model import gbd, needs
 from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._model.gbd import Series
@@ -92,12 +94,12 @@ def _summary(inventory: Inventory) -> FileSummary:
 
 def _refusals(given: Given, whole: list[str], year: int, settings: Settings) -> dict[str, str]:
     """By cause, why a build of this year would stop. The residual takes in those that would."""
-    reader, refused = reader_for(given, (year,)), {}
+    choice, refused = choose(given, (year,))[0], {}
     for name in sorted(whole, key=lambda name: name == RESIDUAL.name):
         sound = [one for one in whole if one not in refused]
         try:
-            judge(
-                reader,
+            inputs_of(
+                choice,
                 given,
                 needs.select(
                     sound if name == RESIDUAL.name else [name], needs.switched_on(settings)
@@ -109,16 +111,17 @@ def _refusals(given: Given, whole: list[str], year: int, settings: Settings) -> 
     return refused
 
 
-def _suspect_years(reader: Reader, given: Given, draws: int | None) -> set[int]:
+def _suspect_years(choice: Choice, given: Given, draws: int | None) -> set[int]:
     """The years in which anything at all is wrong. Only those need a look cause by cause."""
-    years = reader.cells.years
+    years = choice.years
     try:
         common_draws([rows.origin for rows in given.pieces], draws)
     except InputError:
         return set(years)
     if given.refusal or given.doubts:
         return set(years)
-    return {years[refusal.year] for series in _SERIES for refusal in reader[series].refusals}
+    estimates, _ = convert(choice, _SERIES)
+    return {years[refusal.year] for one in estimates.values() for refusal in one.refusals}
 
 
 def _missing(coverage: Coverage) -> dict[str, list[str]]:
@@ -136,20 +139,19 @@ def _readiness(
     }
     if not years:
         return
-    reader = reader_for(given, tuple(sorted(years)))
-    cells, (id, name) = reader.cells, given.location
-    has = np.array([cells.has(series) for series in _SERIES])
-    covered = [cells.covered(series) for series in _SERIES]
+    choice, (id, name) = choose(given, tuple(sorted(years)))[0], given.location
+    has = np.array([choice.has(series) for series in _SERIES])
+    covered = [choice.covered(series) for series in _SERIES]
     is_whole = np.array([ages.all(axis=1) for ages in covered])
     has_some = np.array([ages.any(axis=1) for ages in covered])
     lacks_ages = has_some & ~is_whole
-    suspect = _suspect_years(reader, given, settings.draws)
-    for index, year in enumerate(cells.years):
+    suspect = _suspect_years(choice, given, settings.draws)
+    for index, year in enumerate(choice.years):
         pattern = has[:, index].tobytes() + is_whole[:, index].tobytes()
         # Where ages are lacking, the words name them and their files, and so fit no other year.
         shared = {} if lacks_ages[:, index].any() else known
         if pattern not in shared:
-            shared[pattern] = _missing(Coverage(cells, needs.switched_on(settings), year))
+            shared[pattern] = _missing(Coverage(choice, needs.switched_on(settings), year))
         missing = shared[pattern]
         whole = [cause for cause in CAUSES if cause not in missing]
         refused = _refusals(given, whole, year, settings) if year in suspect else {}

@@ -18,6 +18,10 @@ class Source:
     versions: set[int] = field(default_factory=set)
     releases: set[int] = field(default_factory=set)
 
+    @property
+    def role(self) -> str:
+        return ("extract", "stillbirth_ratio_file", "override")[self.priority]
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
@@ -32,6 +36,8 @@ class Origin:
     unit_is_certain: bool
     averaged: int = 0  # how many draws its one column is the mean of
     is_fallback: bool = False  # from outside GBD, and so below any figure of GBD's
+    is_summed: bool = False  # its rows are sums of single years of age
+    unit: str = ""  # in words, once it stands for the rows of one series
 
     @classmethod
     def of(cls, table: Table[Header], source: Source, width: int) -> "Origin":

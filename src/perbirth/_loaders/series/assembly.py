@@ -1,26 +1,24 @@
 """From one location's rows to the inputs of a build, or to all the reasons why there are none."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from perbirth._checks import check
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
-from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
-from perbirth._loaders.layouts.stillbirths import carried_forward
-from perbirth._loaders.series.cells import STANDS_FOR_ASFR, Cells
+from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
+from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
+from perbirth._loaders.series.choice import Choice
+from perbirth._loaders.series.choosing import choose
+from perbirth._loaders.series.converting import convert, second_sources
 from perbirth._loaders.series.given import Given
 from perbirth._loaders.series.missing import Coverage, Lacking, explain
-from perbirth._loaders.series.readings import Reader, Reading
-from perbirth._loaders.series.scrutiny.agreement import Agreement, releases_of
-from perbirth._loaders.series.scrutiny.long_term import note_long_term
-from perbirth._loaders.series.scrutiny.origins import note_origins
-from perbirth._loaders.series.scrutiny.plausibility import Plausibility
-from perbirth._loaders.series.settling import settle_units
-from perbirth._loaders.series.years_lost import years_lost
-from perbirth._model import needs
+from perbirth._loaders.series.remarks import remarks
+from perbirth._model import gbd, needs
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.declaration import Cause
-from perbirth._model.estimates import Estimate, Inputs, Lineage
+from perbirth._model.estimates import Inputs, Note
 from perbirth._model.gbd import Series
 from perbirth._model.lifetime import YLDS_PAST_54
 from perbirth._settings.schema import DEFAULT_DRAWS, MOST_DRAWS
@@ -31,16 +29,79 @@ _MOST_PROBLEMS = 10
 
 class Assembled(NamedTuple):
     inputs: Inputs
+    notes: list[Note]
     sources: list[Source]  # the files that gave them
-    releases: set[int]  # of the ordinary extracts
     replaced: set[tuple[str, Series]]  # by table: what the files of a higher priority gave
 
 
-def reader_for(given: Given, years: tuple[int, ...]) -> Reader:
-    stillbirths, _ = carried_forward(given.stillbirths, years)
-    cells = Cells([*given.pieces, *stillbirths], given.assumed, years)
-    settle_units(cells)
-    return Reader(cells)
+def assemble(
+    given: Given, years: tuple[int, ...], causes: Sequence[Cause], asked_draws: int | None
+) -> Assembled:
+    choice, on_choosing = choose(given, years)
+    inputs, on_converting = inputs_of(choice, given, causes, asked_draws)
+    notes = [*on_choosing, *on_converting, *remarks(inputs, choice, given, causes), *check(inputs)]
+    return Assembled(inputs, [*notes, *given.notes], *_used(inputs, choice))
+
+
+def inputs_of(
+    choice: Choice, given: Given, causes: Sequence[Cause], asked_draws: int | None
+) -> tuple[Inputs, list[Note]]:
+    """The series that the causes need. Only the rows that are used are judged."""
+    if given.refusal:
+        raise InputError(given.refusal)
+    coverage = Coverage(choice, [key.setting for one in causes for key in one.keys if key.setting])
+    needed = needs.needed(causes, coverage.has)
+    problems = _doubted(given.doubts, causes, choice.years)
+    if lacking := [series for series in needed if not coverage.whole(series)]:
+        raise Lacking(_listed(problems, explain(lacking, coverage, given.location)))
+    winners = [winner for series in needed for winner in choice.winners(series)]
+    draws = common_draws([o for one, years in winners for o in one.origins_in(years)], asked_draws)
+
+    def converted(choice: Choice) -> tuple[Inputs, list[Note]]:
+        estimates, notes = convert(choice, [*needed, *besides])
+        evidence = second_sources(choice, estimates[gbd.POPULATION], needed)
+        whole = RESIDUAL in causes
+        return Inputs(
+            given.location, choice.years, draws, estimates, needed, whole, *evidence
+        ), notes
+
+    besides = _besides(choice, needed)
+    inputs, notes = converted(choice)
+    if problems := problems + [one.message for series in needed for one in inputs[series].refusals]:
+        raise InputError(_listed(problems))
+    if any(one.rank.priority == OVERRIDE for one in choice.each):
+        inputs = replace(inputs, without_overrides=converted(choice.up_to(SBR_FILE))[0])
+    return inputs, notes
+
+
+def _besides(choice: Choice, needed: Sequence[Series]) -> list[Series]:
+    """The YLLs, and what keeps sampled draws the same whichever causes are selected.
+
+    These feed no key, so a fault in one only leaves it out.
+    """
+    has = choice.candidates.__contains__
+    followed = [
+        series
+        for series in filter(has, needs.followed(needed, has))
+        if not any(one.rank.has_draws for one, _ in choice.winners(series))
+    ]
+    return [*followed, *filter(has, needs.ylls_of(needed))]
+
+
+def _used(inputs: Inputs, choice: Choice) -> tuple[list[Source], set[tuple[str, Series]]]:
+    lineages = (one for estimate in inputs.estimates.values() for one in estimate.lineages)
+    gave = {table for lineage in lineages for table in lineage.tables}
+    sources = {one.origins[0].where: one.origins[0].source for one in choice.each}
+    # The share of the YLDs past 54 is recorded even where they feed no key.
+    later = {
+        (o.where, YLDS_PAST_54) for one, _ in choice.winners(YLDS_PAST_54) for o in one.origins
+    }
+    replaced = {
+        (one.origins[0].where, one.kind.series)
+        for one in choice.each
+        if one.rank.priority != ORDINARY and (one.origins[0].where, one.series) in gave | later
+    }
+    return [sources[table] for table in sorted({table for table, _ in gave})], replaced
 
 
 def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
@@ -65,7 +126,7 @@ def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...
     return draws
 
 
-def doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[int]) -> list[str]:
+def _doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[int]) -> list[str]:
     """The messages on rows that a build might have used."""
     usable = {None, *STANDS_FOR_ASFR, *needs.usable(causes)} if doubts else set()
     return [
@@ -75,111 +136,8 @@ def doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[in
     ]
 
 
-def judge(
-    reader: Reader, given: Given, causes: Sequence[Cause], asked_draws: int | None
-) -> tuple[list[Series], tuple[int, ...]]:
-    """The series that the causes need, and their draws. Only the rows that are used are judged."""
-    if given.refusal:
-        raise InputError(given.refusal)
-    cells = reader.cells
-    coverage = Coverage(
-        cells, [key.setting for cause in causes for key in cause.keys if key.setting]
-    )
-    needed = needs.needed(causes, coverage.has)
-    problems = doubted(given.doubts, causes, cells.years)
-    if lacking := [series for series in needed if not coverage.whole(series)]:
-        raise Lacking(_listed(problems, explain(lacking, coverage, given.location)))
-    origins = [
-        block.origin
-        for series in needed
-        for form, years in cells.winners(series)
-        for block in form.blocks_in(years)
-    ]
-    draws = common_draws(origins, asked_draws)
-    problems += [refusal.message for series in needed for refusal in reader[series].refusals]
-    if problems:
-        raise InputError(_listed(problems))
-    return needed, draws
-
-
 def _listed(problems: list[str], *more: str) -> str:
     lines = problems[:_MOST_PROBLEMS]
     if len(problems) > _MOST_PROBLEMS:
         lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more like these.")
     return "\n".join([*lines, *more])
-
-
-def _estimates(reading: Reading, years: Sequence[int]) -> dict[int, Estimate]:
-    refused = {refusal.year for refusal in reading.refusals}
-    return {
-        years[index]: Estimate(part.values[index], is_summary=not part.has_draws)
-        for part in reading.parts
-        for index, is_own in enumerate(part.years.tolist())
-        if is_own and index not in refused
-    }
-
-
-def _lineages(reading: Reading, cells: Cells) -> list[Lineage]:
-    found = [
-        Lineage(one.files, one.shape, one.unit, tuple(cells.named(one.years)))
-        for one in reading.parts
-    ]
-    if reading.series in cells.assumed and (years := cells.named(cells.can_assume(reading.series))):
-        found.append(Lineage((), "assumed", "a figure from the settings", tuple(years)))
-    return found
-
-
-def assemble(
-    reader: Reader, given: Given, causes: Sequence[Cause], asked_draws: int | None
-) -> Assembled:
-    cells = reader.cells
-    needed, draws = judge(reader, given, causes, asked_draws)
-    readings = [reader[series] for series in needed]
-    note_origins(reader, given, needed)
-    note_long_term(reader, given.location, causes, needed)
-    Agreement(reader, needed, RESIDUAL in causes).check()
-    plausibility = Plausibility(reader, needed, RESIDUAL in causes)
-    plausibility.check()
-
-    estimates = {reading.series: _estimates(reading, cells.years) for reading in readings}
-    # So that sampled draws do not depend on the causes that are selected. Such a row feeds no key,
-    # so a fault in it only leaves the others on their own.
-    followed = [
-        reader[series]
-        for series in needs.followed(needed, cells.forms.__contains__)
-        if series in cells.forms
-        and not any(form.rank.has_draws for form, _ in cells.winners(series))
-    ]
-    estimates |= {reading.series: _estimates(reading, cells.years) for reading in followed}
-    per_death = years_lost(reader, needed)
-    readings += [reader[series] for series in per_death]
-
-    blocks = [
-        block
-        for reading in (*readings, *followed)
-        for part in reading.parts
-        for block in part.blocks
-    ]
-    # Their share is recorded even where they feed no key.
-    later = [block for form, _ in cells.winners(YLDS_PAST_54) for block in form.blocks]
-    lineages = {reading.series: _lineages(reading, cells) for reading in readings}
-    notes = list(dict.fromkeys([*cells.notes, *given.notes]))
-    return Assembled(
-        Inputs(
-            given.location,
-            cells.years,
-            draws,
-            estimates,
-            notes,
-            lineages,
-            plausibility.rounded_away(),
-            per_death,
-        ),
-        [origin.source for origin in dict.fromkeys(block.origin for block in blocks)],
-        {id for one in readings for id, source in releases_of(one) if source.priority == ORDINARY},
-        {
-            (one.origin.where, one.kind.series)
-            for one in (*blocks, *later)
-            if one.origin.source.priority != ORDINARY
-        },
-    )

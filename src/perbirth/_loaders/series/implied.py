@@ -1,13 +1,13 @@
 """Head counts that no file gives, as the quotient of two figures that the files do give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age, distinct
-from perbirth._loaders.series.blocks import Block
-from perbirth._loaders.series.cells import Pair
-from perbirth._loaders.series.judging import Refusal, positions
+from perbirth._arrays import Floats, Mask, at_any_age, distinct, positions
+from perbirth._loaders.series.candidates import Candidate
+from perbirth._loaders.series.choice import Pairs
+from perbirth._model.estimates import Estimate, Refusal
 
 _PRECISE = 2e-4  # cells that rounding moves by less are all equally good
 _WORTH_TELLING, _TOO_COARSE = 0.01, 0.05
@@ -17,20 +17,20 @@ _OUTLYING = 0.05
 class Quotients:
     """What each pair implies. Arrays are (pair, year, age), with NaN where a pair says nothing."""
 
-    def __init__(self, pairs: Sequence[Pair], women: tuple[Floats, Floats] | None = None) -> None:
-        """With the population and its slack, the quotients are per woman."""
+    def __init__(self, pairs: Pairs, women: Estimate | None = None) -> None:
+        """With the population, the quotients are per woman."""
         self.pairs = pairs
-        numbers = np.array([pair.number.means for pair in pairs])
-        rates = np.array([pair.rate.means for pair in pairs])
+        numbers = np.array([number.means for number, _ in pairs])
+        rates = np.array([rate.means for _, rate in pairs])
         says = (numbers > 0) & (rates > 0)
         with np.errstate(all="ignore"):
             self.values = np.where(says, numbers / rates, np.nan)
-            error = np.array([pair.number.slack for pair in pairs]) / numbers
-            error += np.array([pair.rate.slack for pair in pairs]) / rates
+            error = np.array([number.slack for number, _ in pairs]) / numbers
+            error += np.array([rate.slack for _, rate in pairs]) / rates
             if women:
-                is_count = [not pair.number.rank.is_rate for pair in pairs]
-                self.values[is_count] /= women[0]
-                error[is_count] += women[1] / women[0]
+                is_count = [not number.rank.is_rate for number, _ in pairs]
+                self.values[is_count] /= women.means
+                error[is_count] += women.slack / women.means
         says &= np.isfinite(self.values) & np.isfinite(error)
         self.values[~says] = np.nan
         self.errors = np.where(says, error, np.inf)  # the most that rounding can do, as a share
@@ -42,21 +42,18 @@ class Quotients:
         self.best: Floats = np.take_along_axis(self.values, self.chosen[None], axis=0)[0]
         self.error: Floats = np.take_along_axis(self.errors, self.chosen[None], axis=0)[0]
 
-    def blocks(self, years: Mask) -> list[Block]:
-        """Those that gave a chosen cell."""
+    def used(self, years: Mask) -> list[tuple[Candidate, Mask]]:
+        """Each candidate that gave a chosen cell, with those cells."""
         return [
-            block
+            (candidate, (self.chosen == number) & years[:, None])
             for number in distinct(self.chosen[years].ravel())
-            for form in self.pairs[number]
-            for block in form.blocks
-            if ((block.at >= 0) & (self.chosen == number))[years].any()
+            for candidate in self.pairs[number]
         ]
 
     def _cells(self, year: int, age: int) -> str:
         chosen = self.pairs[self.chosen[year, age]]
-        pair = next(one for one in (chosen, *self.pairs) if all(f.present[year, age] for f in one))
-        number, rate = (form.cells(year, age)[0] for form in pair)
-        return f"{number} and {rate}"
+        pair = next(one for one in (chosen, *self.pairs) if all(c.present[year, age] for c in one))
+        return " and ".join(candidate.row_at(year, age) for candidate in pair)
 
     def above(self, ceiling: float, years: Mask, what: str) -> Iterator[Refusal]:
         too_high = years[:, None] & (self.best > ceiling)
@@ -77,7 +74,7 @@ class Quotients:
         coarse = years[:, None] & (self.error > _TOO_COARSE)
         for (year,) in positions(at_any_age(coarse)):
             age = int(np.where(coarse[year], self.error[year], 0).argmax())
-            ages = self.pairs[0].rate.series.ages(coarse[year])
+            ages = self.pairs[0][1].series.ages(coarse[year])
             error = self.error[year, age]
             how = f"may be off by {error:.0%}" if error < np.inf else "hold a zero or no number"
             yield Refusal(

@@ -10,7 +10,7 @@ import numpy as np
 from perbirth._arrays import Mask
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.sources import OVERRIDE
-from perbirth._loaders.series.cells import Cells
+from perbirth._loaders.series.choice import Choice
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
 from perbirth._model.gbd import Series
@@ -35,16 +35,15 @@ class Lacking(InputError):
 class Coverage:
     """Which series one location has, in all its years or in one."""
 
-    def __init__(self, cells: Cells, switched_on: Sequence[str], year: int | None = None) -> None:
-        self._cells, self._switched_on = cells, switched_on
-        self._years = np.array([year in (None, one) for one in cells.years])
+    def __init__(self, choice: Choice, switched_on: Sequence[str], year: int | None = None) -> None:
+        self._choice, self._switched_on = choice, switched_on
+        self._years = np.array([year in (None, one) for one in choice.years])
 
     def has(self, series: Series) -> bool:
-        return series in self._cells.forms and bool(self._cells.has(series)[self._years].any())
+        return bool(self._choice.has(series)[self._years].any())
 
     def whole(self, series: Series) -> bool:
-        cells = self._cells
-        return cells.is_complete(series) or bool(cells.covered(series)[self._years].all())
+        return bool(self._choice.covered(series)[self._years].all())
 
     def gaps(self) -> dict[str, list[Series]]:
         return needs.gaps(self.has, self.whole, self._switched_on)
@@ -53,25 +52,26 @@ class Coverage:
         """One entry for each way in which the series falls short, with its years."""
         name = str(series) + _ALTERNATIVES.get(series.entity, "")
         years_by_gap = defaultdict(list)
-        lacking = ~self._cells.covered(series)
+        lacking = ~self._choice.covered(series)
         for year in np.flatnonzero(self._years & lacking.any(axis=1)).tolist():
-            years_by_gap[self._partly(series, year, lacking[year])].append(self._cells.years[year])
+            years_by_gap[self._partly(series, year, lacking[year])].append(self._choice.years[year])
         return [f"{name}, {spans(years)}{gap}" for gap, years in years_by_gap.items()]
 
     def in_brief(self, lacking: Sequence[Series]) -> list[str]:
         """With the series that are wholly absent joined by measure."""
         absent = [
-            series for series in lacking if not self._cells.covered(series)[self._years].any()
+            series for series in lacking if not self._choice.covered(series)[self._years].any()
         ]
         partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
         return gbd.describe(absent, _ALTERNATIVES) + partial
 
     def _instead(self, series: Series) -> str:
-        ratios = self._cells.forms.get(Series(gbd.RATIO, series.entity), [])
+        ratios = self._choice.candidates.get(Series(gbd.RATIO, series.entity), [])
         if series.measure != gbd.DEATHS or not ratios:
             return ""
+        files = sorted({origin.source.name for origin in ratios[0].origins_in(self._years)})
         return (
-            f" ({listing(ratios[0].files(self._years), 3)} has them only per 100,000 live births, "
+            f" ({listing(files, 3)} has them only per 100,000 live births, "
             "which is no rate per woman: select the measure Deaths too)"
         )
 
@@ -79,13 +79,17 @@ class Coverage:
         if ages.all():
             return self._instead(series)
         gap = f", ages {series.ages(ages)}"
-        for form, years in self._cells.winners(series):
+        for candidate, years in self._choice.winners(series):
             if years[year]:
                 holders = sorted(
-                    {one.origin.where for one in form.blocks if (one.at[year] >= 0).any()}
+                    {one.where for one in candidate.origins_in(np.arange(len(years)) == year)}
                 )
-                rule = "; an override replaces a whole series" * (form.rank.priority == OVERRIDE)
-                rule += "; a group needs all five of its single years" * (not form.rank.is_grouped)
+                rule = "; an override replaces a whole series" * (
+                    candidate.rank.priority == OVERRIDE
+                )
+                rule += "; a group needs all five of its single years" * (
+                    not candidate.rank.is_grouped
+                )
                 gap += f" (the other ages are in {listing(holders, 3)}{rule})"
         return gap
 

@@ -5,11 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, Ints, distinct
+from perbirth._loaders.layouts.labels import KINDS
+from perbirth._loaders.layouts.rows import KIND, Rows
+from perbirth._model import gbd
 
 _SAMPLE = 24  # from each end: the smallest values show the decimals, the largest the digits
 # A few round figures, such as a population by age, are no sign that a file has only two digits.
 _FEWEST_DIGITS, _ENOUGH_FOR_FEWER = 3, 18
+_USUAL_STEP = 0.01  # of a count, or of a rate per 100,000, in a file that shows only zeros
+# By kind of row. A file may round each measure and metric in its own way.
+_IS_RATE = np.array([kind.is_rate for kind in KINDS])
+_ROUNDED_ALIKE = 2 * np.array([kind.series.measure or 0 for kind in KINDS]) + _IS_RATE
 
 
 class Rounding(NamedTuple):
@@ -56,3 +63,14 @@ def rounding_of(values: Floats, whole_file: Floats) -> Rounding | None:
         )
     step = 10.0 ** -max(decimals) if _is_used_up(decimals) else 0.0
     return Rounding(step, most if _is_used_up(digits) else None)
+
+
+def slack_of(table: Rows, values: Floats, means: Floats, per: Ints) -> Floats:
+    """For each row's mean, in the table's own unit."""
+    kinds, has_draws = table.ids[:, KIND], bool(table.origin.draws)
+    shown, groups = values[:, : 3 if has_draws else 1], _ROUNDED_ALIKE[kinds]
+    slack = _USUAL_STEP * np.where(_IS_RATE[kinds], per / gbd.PER_100K, 1) * (not has_draws) / 2
+    for group in distinct(groups):
+        if rounding := rounding_of(shown[alike := groups == group], shown):
+            slack[alike] = rounding.slack(means[alike])
+    return slack * (gbd.AGE_WIDTH if table.origin.is_summed else 1)

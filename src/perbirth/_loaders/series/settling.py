@@ -1,127 +1,116 @@
 """Letting the numbers settle a rate's unit, where only a column's name or nothing speaks for it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
-from perbirth._arrays import Floats, at_any_age
+from perbirth._arrays import Floats, Mask, at_any_age
 from perbirth._loaders.layouts.labels import C294, UNSTATED
-from perbirth._loaders.layouts.sources import Origin
-from perbirth._loaders.series.blocks import Block
-from perbirth._loaders.series.cells import Cells, Form
-from perbirth._loaders.series.judging import ceiling_of
+from perbirth._loaders.series.candidates import Candidate, Units, rate_unit
+from perbirth._loaders.series.choice import Choice
 from perbirth._model import gbd
+from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
+from perbirth._model.plausible import ceiling_of
 
 _UNITS = (1, gbd.PER_100K)
 _FERTILITY_UNITS = (1, 1000, gbd.PER_100K)
 # Wider than any real total fertility, but under a hundredfold, so that only one unit can fit.
 _FEWEST_CHILDREN, _MOST_CHILDREN = 0.2, 15
 _USUAL_ASFR = 0.03  # the median over the nine age groups, within a factor of ten
+# A table's candidate, the people that its rates are for, why, and what to tell in which years.
+_Settled = tuple[Candidate, int, str, str, Mask]
 
 
-def _means(cells: Cells, series: Series, is_rate: bool) -> tuple[Floats, str] | None:
-    """Of the best form that is a rate, or that is a number, with the name of its file."""
-    for form in cells.forms.get(series, ()):
-        if form.rank.is_rate == is_rate:
-            return form.means, form.blocks[0].origin.source.name
-    return None
+def _number(choice: Choice, series: Series) -> Candidate | None:
+    return next((one for one in choice.candidates.get(series, ()) if not one.rank.is_rate), None)
 
 
-def _women(cells: Cells) -> tuple[Floats, str, float] | None:
+def _women(choice: Choice) -> tuple[Floats, str, float] | None:
     """The population by another route, what gave it, and by what factor it may be off."""
-    if population := _means(cells, gbd.POPULATION, is_rate=False):
-        return population[0], f"the population in {population[1]}", 2
-    if births := _means(cells, gbd.ASFR, is_rate=False):
+    if people := _number(choice, gbd.POPULATION):
+        return people.means, f"the population in {people.origins[0].source.name}", 2
+    if births := _number(choice, gbd.ASFR):
         # Without a population, the births still tell women from hundreds of thousands of women.
-        return births[0] / _USUAL_ASFR, f"the live births in {births[1]}", 100
-    for deaths, ratio in cells.ratio_pairs:
+        return (
+            births.means / _USUAL_ASFR,
+            f"the live births in {births.origins[0].source.name}",
+            100,
+        )
+    for deaths, ratio in choice.ratio_pairs:
         if not deaths.rank.is_rate:
-            with np.errstate(all="ignore"):
-                return deaths.means / ratio.means / _USUAL_ASFR, "its mortality ratios", 100
+            return deaths.means / ratio.means / _USUAL_ASFR, "its mortality ratios", 100
     return None
 
 
-def _votes(cells: Cells, women: Floats) -> dict[Origin, list[Floats]]:
-    """By table, the people that each of its rates would have to be for."""
-    votes = defaultdict(list)
-    for number, rate in cells.rate_pairs:
-        for block in rate.blocks if not rate.series.older else ():
-            if _is_presumed(block):
-                with np.errstate(all="ignore"):
-                    per = block.means * block.per * women / number.means
-                votes[block.origin].append(per[(per > 0) & (per < np.inf)])
-    return votes
-
-
-def _is_presumed(block: Block) -> bool:
-    kind = block.kind
-    is_unstated = kind.is_rate and kind.series.is_burden and kind.per == UNSTATED
-    return is_unstated and not block.origin.unit_is_certain
-
-
-def _is_possible(block: Block, per: int) -> bool:
-    is_maternal = block.kind.series.entity != C294
-    return not (
-        is_maternal and (block.means * block.per / per > ceiling_of(block.kind.series)).any()
-    )
-
-
-def _settle_rates(cells: Cells) -> None:
+def _of_rates(choice: Choice) -> Iterator[_Settled]:
     """A table's rates get the other unit where only that one agrees with their numbers."""
-    if not cells.rate_pairs or not (found := _women(cells)):
+    if not choice.rate_pairs or not (found := _women(choice)):
         return
     women, witness, leeway = found
-    for origin, votes in _votes(cells, women).items():
-        if not len(every := np.concatenate(votes)):
-            continue
-        usual = float(np.median(every))
-        per = next((one for one in _UNITS if 1 / leeway < usual / one < leeway), origin.per)
-        blocks = [
-            (series, block)
-            for series, forms in cells.forms.items()
-            for form in forms
-            for block in form.blocks
-            if per != origin.per and block.origin is origin and _is_presumed(block)
+    numbers = {(rate.series, rate.rank): number.means for number, rate in choice.rate_pairs}
+    presumed = defaultdict(list)
+    for one in choice.each:
+        is_unstated = one.rank.is_rate and one.series.is_burden and one.kind.per == UNSTATED
+        if is_unstated and not one.origins[0].unit_is_certain:
+            presumed[one.origins[0].where].append(one)
+    for rates in presumed.values():
+        origin = rates[0].origins[0]
+        paired = [
+            one for one in rates if (one.series, one.rank) in numbers and not one.series.older
         ]
+        # The people that each rate would have to be for.
+        votes = np.array(
+            [one.means * origin.per * women / numbers[one.series, one.rank] for one in paired]
+        )
+        if not len(votes := votes[(votes > 0) & (votes < np.inf)]):
+            continue
+        usual = float(np.median(votes))
+        per = next((one for one in _UNITS if 1 / leeway < usual / one < leeway), origin.per)
         # If they become impossible, it is the witness that is wrong.
-        if all(_is_possible(block, per) for _, block in blocks):
-            for series, block in blocks:
-                block.per, block.why_this_unit = per, f"as its numbers and {witness} show"
-                message = (
-                    f"{origin.source.name} is read as {block.unit}, {block.why_this_unit}, "
-                    f"and not {origin.why_this_unit}"
-                )
-                cells.note(series, at_any_age(block.at >= 0), message)
+        if per == origin.per or any(
+            (one.means * origin.per / per > ceiling_of(one.series)).any()
+            for one in rates
+            if one.series.entity != C294
+        ):
+            continue
+        why = f"as its numbers and {witness} show"
+        message = (
+            f"{origin.source.name} is read as {rate_unit(per)}, {why}, "
+            f"and not {origin.why_this_unit}"
+        )
+        yield from ((one, per, why, message, at_any_age(one.present)) for one in rates)
 
 
-def _settle_fertility(cells: Cells, form: Form) -> None:
+def _of_fertility(choice: Choice) -> Iterator[_Settled]:
     """IHME does not document the unit of measures 45 and 46."""
-    blocks = [b for b in form.blocks if b.kind.series in gbd.FERTILITY and b.kind.per == UNSTATED]
-    together = form.means  # for a file that holds only some of the ages
-    for block in blocks:
-        totals = [gbd.AGE_WIDTH * means.sum(axis=1) for means in (block.means, together)]
-        if (known := next((one[one > 0] for one in totals if (one > 0).any()), None)) is None:
+    for one in choice.each:
+        if one.kind.series not in gbd.FERTILITY or not one.rank.is_rate or one.kind.per != UNSTATED:
+            continue
+        # With its equals, for a file that holds only some of the ages.
+        (whole,) = (other for other in choice.candidates[gbd.ASFR] if other.rank == one.rank)
+        totals = [gbd.AGE_WIDTH * means.sum(axis=1) for means in (one.means, whole.means)]
+        if (known := next((own[own > 0] for own in totals if (own > 0).any()), None)) is None:
             continue
         children = float(np.median(known))
         fitting = [
-            per for per in _FERTILITY_UNITS if _FEWEST_CHILDREN <= children / per <= _MOST_CHILDREN
+            p for p in _FERTILITY_UNITS if _FEWEST_CHILDREN <= children / p <= _MOST_CHILDREN
         ]
-        block.why_this_unit = "though no unit gives a possible total fertility"
-        if fitting:
-            (block.per,) = fitting
-            block.why_this_unit = "the only unit that gives a possible total fertility"
-            message = (
-                f"{block.kind.series} in {block.origin.source.name} is read as {block.unit}, "
-                f"{block.why_this_unit}"
-            )
-            won = [years for one, years in cells.winners(gbd.ASFR) if one is form]
-            for years in won:
-                cells.note(gbd.ASFR, years & at_any_age(block.at >= 0), message)
+        if not fitting:
+            yield one, 1, "though no unit gives a possible total fertility", "", choice.no_year
+            continue
+        why, file = (
+            "the only unit that gives a possible total fertility",
+            one.origins[0].source.name,
+        )
+        won = dict(choice.winners(gbd.ASFR)).get(whole, choice.no_year)
+        message = f"{one.kind.series} in {file} is read as {rate_unit(fitting[0])}, {why}"
+        yield one, fitting[0], why, message, won & at_any_age(one.present)
 
 
-def settle_units(cells: Cells) -> None:
-    _settle_rates(cells)
-    for form in cells.forms.get(gbd.ASFR, ()):
-        if form.rank.is_rate:
-            _settle_fertility(cells, form)
+def settled_units(choice: Choice) -> tuple[Units, list[Note]]:
+    with np.errstate(all="ignore"):
+        settled = [*_of_rates(choice), *_of_fertility(choice)]
+    units = {(one.origins[0].where, one.kind): (per, why) for one, per, why, _, _ in settled}
+    return units, [Note(one.series, years, message) for one, _, _, message, years in settled]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,4 +46,4 @@ def added_up(rows: Rows) -> Rows:
     summed = rows.where(np.array([position for position, _, _ in totals], np.int64))
     for row, (_, group, total) in enumerate(totals):
         summed.ids[row, AGE], summed.values[row] = group, total
-    return summed
+    return summed._replace(origin=replace(rows.origin, is_summed=True))

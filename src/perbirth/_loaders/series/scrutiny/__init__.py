@@ -1,1 +1,0 @@
-"""Findings on series that can be built from: what disagrees, is implausible or stands in."""
