@@ -11,6 +11,7 @@ ORDER = [
         "_version",
         "_errors",
         "_text",
+        "_troubles",
         "_arrays",
         "_interrupts",
         "_atomic",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -19,7 +18,8 @@ from perbirth._loaders.extracts import Extracts
 from perbirth._model.findings import summarize
 from perbirth._model.places import Location
 from perbirth._settings.schema import Settings
-from perbirth._text import counted, listing
+from perbirth._text import counted
+from perbirth._troubles import said_once
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +48,7 @@ def run_build(
         make_folder(folder)
         clear_leftovers(folder)
         stack.callback(clear_leftovers, folder)  # again, after any worker that dies in this run
+        stack.callback(_log_findings, finished)
         if client:
             results = cluster.run_on_cluster(plan.tasks(), destination, client)
         elif jobs > 1:
@@ -58,7 +59,6 @@ def run_build(
         for result in stack.enter_context(closing(results)):
             outcome = replace(result.outcome, path=folder / result.outcome.path.name)
             finished.append(result._replace(outcome=outcome))
-            _log_findings(result)
             if progress:
                 progress(outcome, len(finished), total)
 
@@ -76,22 +76,28 @@ def run_build(
     return outcomes
 
 
-def _log_findings(result: Result) -> None:
-    name, draws = result.outcome.location, result.outcome.draws or 0
-    accepted = set(result.accepted)
-    others = [one for one in result.outcome.findings if one not in accepted]
-    for line in summarize(others, "warning", draws):
-        log.warning("%s: %s", name, line)
-    for line in summarize(result.accepted, "warning", draws):
-        log.warning("%s: %s%s", name, line, ACCEPTED_MARK)
-    if log.isEnabledFor(logging.INFO):
-        for line in summarize(others, "info", draws):
-            log.info("%s: %s", name, line)
+def _lines(result: Result, level: str) -> list[str]:
+    draws, accepted = result.outcome.draws or 0, set(result.accepted)
+    lines = summarize((one for one in result.outcome.findings if one not in accepted), level, draws)
+    return lines + [line + ACCEPTED_MARK for line in summarize(result.accepted, level, draws)]
+
+
+def _log_findings(finished: list[Result]) -> None:
+    """At the end, so that locations can share a message. With -v each has its own."""
+    results = sorted(finished, key=lambda one: (one.outcome.location, one.outcome.path))
+    warnings = [(one.outcome.location, line) for one in results for line in _lines(one, "warning")]
+    if not log.isEnabledFor(logging.INFO):
+        for message in said_once(warnings):
+            log.warning("%s", message)
+        return
+    for warning in warnings:
+        log.warning("%s: %s", *warning)
+    for message in said_once(
+        (r.outcome.location, line) for r in results for line in _lines(r, "info")
+    ):
+        log.info("%s", message)
 
 
 def _failures(failed: list[Outcome], total: int) -> str:
-    by_error = defaultdict(list)
-    for outcome in failed:
-        by_error[outcome.error].append(outcome.location)
-    entries = [f"{listing(names, len(names))}: {error}" for error, names in by_error.items()]
+    entries = said_once((one.location, one.error or "") for one in failed)
     return "\n\n".join([f"{len(failed)} of {counted(total, 'location')} failed.", *entries])

@@ -21,6 +21,7 @@ class Outcome:
     findings: tuple[Finding, ...] = ()
     inputs: tuple[str, ...] = ()  # the names of the files that it draws on
     error: str | None = None
+    years: tuple[int, ...] = ()
 
     @property
     def warnings(self) -> int:

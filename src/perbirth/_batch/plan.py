@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from perbirth._batch.deriving import Recipe, Task
 from perbirth._errors import InputError, in_words
+from perbirth._loaders.copies import copied
 from perbirth._loaders.directory import Directory
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
@@ -78,9 +80,12 @@ class Plan:
 
     def tasks(self) -> Iterator[Task]:
         """Made one at a time, since each holds a copy of its location's rows."""
+        copies = copied(self._extracts.rows, self._directory.places, self._recipe.years)
         for place in self.places:
             try:
                 given = self._directory.given(place)
+                if place in copies:
+                    given = replace(given, notes=(*given.notes, copies[place]))
             except Exception as error:  # whatever it is, the other locations go on
                 given = Given(place.location, [], [], {}, refusal=in_words(error))
             name = self._names[place.location]

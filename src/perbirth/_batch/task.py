@@ -33,7 +33,8 @@ class Destination:
 
     def failure(self, task: Task, error: str) -> Result:
         name, id = task.location.name, task.location.id
-        return Result(Outcome(name, id, self.folder / task.file_name, "failed", error=error))
+        path, years = self.folder / task.file_name, task.recipe.years
+        return Result(Outcome(name, id, path, "failed", error=error, years=years))
 
 
 def _derived(task: Task, artifact: Contents, replaced: Replaced, outcome: Outcome) -> Result:

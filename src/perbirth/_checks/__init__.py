@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from perbirth._checks import agreement, ranges, years_lost
+from perbirth._checks import age_patterns, agreement, mix_ups, ranges, years_lost
 from perbirth._model.estimates import Inputs, Note
 
 Check = Callable[[Inputs], Iterator[Note]]
 
-# An artifact has no second sources, and `validate` gives the gaps in its sums draw by draw.
+# An artifact has no second sources, intervals or digits, and
+# `validate` gives the gaps in its sums draw by draw.
 _OF_EXTRACTS: list[Check] = [
     agreement.population,
     agreement.live_births,
@@ -20,6 +21,8 @@ _OF_EXTRACTS: list[Check] = [
     agreement.sequelae,
     agreement.releases,
     years_lost.years_per_death,
+    mix_ups.on_a_bound,
+    mix_ups.rounding,
 ]
 OF_ANY_SERIES: list[Check] = [
     ranges.women,
@@ -28,6 +31,13 @@ OF_ANY_SERIES: list[Check] = [
     ranges.per_birth,
     ranges.severe_fraction,
     ranges.all_deaths,
+    age_patterns.fertility,
+    age_patterns.population,
+    age_patterns.causes,
+    age_patterns.gaps_filled_with_zero,
+    mix_ups.dalys_as_ylds,
+    mix_ups.swapped_ylds,
+    mix_ups.misaligned_draws,
 ]
 
 

@@ -32,13 +32,21 @@ def _outside(limits: Range, values: Floats, slack: Floats | float = 0.0) -> Mask
 
 
 def _held_to(
-    limits: Range, estimate: Estimate, values: Floats, slack: Floats | float = 0.0
+    limits: Range,
+    estimate: Estimate,
+    values: Floats,
+    slack: Floats | float = 0.0,
+    base: Estimate | None = None,
 ) -> Iterator[Note]:
-    return implausible(
-        estimate.series,
-        _outside(limits, values, slack),
-        lambda year: f"{estimate.described(year)} {limits.verdict(values[year])}",
-    )
+    """``base`` is what an assumption for it is multiplied by."""
+
+    def message(year: int) -> str:
+        subject = estimate.described(year)
+        if base and estimate.years_with(form="assumed")[year]:
+            subject += f" and so a multiple of the {base.described(year)}"
+        return f"{subject} {limits.verdict(values[year])}"
+
+    return implausible(estimate.series, _outside(limits, values, slack), message)
 
 
 def children_per_woman(inputs: Inputs) -> Floats:
@@ -96,7 +104,11 @@ def per_birth(inputs: Inputs) -> Iterator[Note]:
     for series in (one for one in inputs.needed if one.is_burden):
         limits, values, slack = _per_birth(inputs, series, births)
         values[_is_excused(inputs, series, births)] = np.nan
-        yield from _held_to(limits, inputs[series], values, slack)
+        base = None
+        if inputs[series].years_with(form="assumed").any():
+            base = inputs[assumed_base(series)]
+            base = inputs[assumed_base(base.series)] if not base.values else base
+        yield from _held_to(limits, inputs[series], values, slack, base)
 
 
 def severe_fraction(inputs: Inputs) -> Iterator[Note]:
@@ -105,7 +117,15 @@ def severe_fraction(inputs: Inputs) -> Iterator[Note]:
         moderate, severe = (inputs.number(inputs[one].means) for one in (MODERATE, SEVERE))
         fraction = severe / (moderate + severe)
         fraction[is_named(inputs, MODERATE, births) | is_named(inputs, SEVERE, births)] = np.nan
-        yield from _held_to(plausible.SEVERE_FRACTION, inputs[SEVERE], fraction)
+        limits = plausible.SEVERE_FRACTION
+        is_swapped = (fraction > limits.high) & ~_outside(limits, 1 - fraction)
+        yield from _held_to(limits, inputs[SEVERE], np.where(is_swapped, np.nan, fraction))
+        swap = "s180 and s181 may be swapped: the other way round would fit"
+        yield from implausible(
+            SEVERE,
+            is_swapped,
+            lambda year: f"{inputs[SEVERE].described(year)} {limits.verdict(fraction[year], swap)}",
+        )
 
 
 def all_deaths(inputs: Inputs) -> Iterator[Note]:

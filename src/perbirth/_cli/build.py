@@ -24,7 +24,7 @@ from perbirth._cli.options import (
 )
 from perbirth._cli.terminal import print_json, print_table, progress_lines, say
 from perbirth._errors import PerbirthError
-from perbirth._text import counted
+from perbirth._text import counted, spans
 
 
 def _status(outcome: Outcome) -> str:
@@ -52,6 +52,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
                 "draws": one.draws,
                 "warnings": one.warnings,
                 "error": one.error,
+                "years": one.years,
             }
             for one in outcomes
         ]
@@ -68,6 +69,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
             (
                 one.location,
                 None if one.status == "failed" else one.path,
+                spans(one.years),
                 one.draws,
                 one.warnings if one.draws else None,
                 _status(one),
@@ -75,7 +77,9 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
             for one in outcomes
         ]
         print_table(
-            ("location", "file", "draws", "warnings", "status"), rows, ("draws", "warnings")
+            ("location", "file", "years", "draws", "warnings", "status"),
+            rows,
+            ("draws", "warnings"),
         )
         if len(outcomes) > 1 and by_kind:
             say("\nWarnings by kind:")

@@ -36,7 +36,8 @@ def _plain_table(rows: list[list[str]], is_right: list[bool]) -> str:
             gap + c if right else c + gap for c, gap, right in zip(row, gaps, is_right, strict=True)
         )
         lines.append("  ".join(cells).rstrip())
-    lines.insert(1, "\u2500" * (sum(widths) + 2 * len(widths) - 2))
+    rule = "\u2500" if "\u2500".encode(sys.stdout.encoding or "utf-8", "ignore") else "-"
+    lines.insert(1, rule * (sum(widths) + 2 * len(widths) - 2))
     return "\n".join(lines)
 
 

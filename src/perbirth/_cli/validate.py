@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from perbirth._cli.options import artifact_list, jobs_option, json_flag, results
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
+from perbirth._troubles import FEW, likeness, said_once
 from perbirth._validation.limits import (
     DEFAULT_SIMULANTS,
     MOST_SIMULANTS,
@@ -20,6 +22,10 @@ from perbirth._validation.limits import (
 from perbirth._validation.results import MEASURES, STEP_HEADINGS, Step, Validation, in_words
 
 _MOST_PROBLEMS = 20
+
+
+def _lines(result: Validation) -> list[str]:
+    return [f"{problem.verdict}: {problem.message}" for problem in result.problems]
 
 
 def _print_steps(steps: Sequence[Step]) -> None:
@@ -36,7 +42,7 @@ def _print_steps(steps: Sequence[Step]) -> None:
     )
 
 
-def _print(result: Validation) -> None:
+def _print(result: Validation, said_later: Collection[str]) -> None:
     say(f"{result.path}: {result.location}")
     if result.comparisons:
         draws = "over the results' draws" if result.draw is None else f"at draw {result.draw}"
@@ -56,10 +62,11 @@ def _print(result: Validation) -> None:
         _print_steps(result.steps)
     for line in result.not_checked:
         say(f"not checked: {line}")
-    for problem in result.problems[:_MOST_PROBLEMS]:
-        say(f"{problem.verdict}: {problem.message}")
-    if len(result.problems) > _MOST_PROBLEMS:
-        say(f"... and {len(result.problems) - _MOST_PROBLEMS} more; --json lists them all.")
+    lines = [line for line in _lines(result) if likeness(result.location, line) not in said_later]
+    for line in lines[:_MOST_PROBLEMS]:
+        say(line)
+    if len(lines) > _MOST_PROBLEMS:
+        say(f"... and {len(lines) - _MOST_PROBLEMS} more; --json lists them all.")
     words = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
     say(f"{result.location}: {words[result.verdict]}\n")
 
@@ -73,19 +80,32 @@ def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options:
     # Printed afterwards, since a progress bar would take stdout to the terminal with it.
     with progress_of_many("Validating") as progress:
         results = list(validate_files(paths, run, jobs, progress))
+    troubles = [
+        (one.location, line)
+        for one in results
+        if isinstance(one, Validation)
+        for line in _lines(one)
+    ]
+    having = Counter(like for _, like in {(name, likeness(name, line)) for name, line in troubles})
+    said_later = {like for like, count in having.items() if count > FEW}
+    errors = []
     records: list[dict[str, Any]] = []
     for path, result in zip(paths, results, strict=True):
         if not isinstance(result, Validation):
-            click.echo(printable(f"Error: {result.error}"), err=True)
+            errors.append((str(path), result.error.removeprefix(f"{path}: ")))
             records.append({"path": path, "verdict": "fail", "error": result.error})
             continue
         records.append({"verdict": result.verdict, "error": None, **vars(result)})
         if not as_json:
-            _print(result)
+            _print(result, said_later)
+    for message in said_once(errors):
+        click.echo(printable(f"Error: {message}"), err=True)
     failed = sum(record["verdict"] == "fail" for record in records)
     if as_json:
         print_json({"ok": not failed, "artifacts": records})
     elif len(paths) > 1:
+        for message in said_once(one for one in troubles if likeness(*one) in said_later):
+            say(message)
         say(f"{len(paths) - failed} of {len(paths)} artifacts passed.")
     return not failed
 

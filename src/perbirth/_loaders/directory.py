@@ -1,9 +1,11 @@
 """The locations of the extracts, and the way to each one's rows."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from perbirth._arrays import Ints, grouped
 from perbirth._errors import InputError
+from perbirth._loaders.downloads import Downloads
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts.locations import Place, meant_by
 from perbirth._loaders.layouts.rows import PLACE, Rows
@@ -11,8 +13,9 @@ from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.replacements import Replacements
 from perbirth._loaders.series.assumptions import assumed_at, named_in, near_misses
 from perbirth._loaders.series.given import Given
+from perbirth._model.estimates import Note
 from perbirth._settings.schema import Settings
-from perbirth._text import printable
+from perbirth._text import listing, printable
 
 
 class Directory:
@@ -23,7 +26,8 @@ class Directory:
             for token, members in grouped(rows.ids[:, PLACE]):
                 self._members[token].append((rows, members))
         self._stillbirths = extracts.stillbirths
-        self._doubts = extracts.doubts
+        self._doubts, self._contradictions = extracts.doubts, extracts.contradictions
+        self._downloads = Downloads(extracts.inventories)
         tokens = {token for one in extracts.inventories for token in one.places}
         tokens |= {
             token for one in extracts.inventories for token, _, _ in one.strays if token >= 0
@@ -49,6 +53,17 @@ class Directory:
                 by_table[rows.origin].append(rows.where(members))
         return [Rows.joined(pieces) for pieces in by_table.values()]
 
+    def _mislabelled(self, place: Place) -> Iterator[Note]:
+        found = [text for token in place.tokens for text in self._contradictions.get(token, ())]
+        if len(place.spellings) > 1 and len(place.countries) > 1:
+            found.append(
+                f"its id is given to different countries: {listing(sorted(place.spellings))}"
+            )
+        if found:
+            more = f" (and {len(set(found)) - 1} more such labels)" * (len(set(found)) > 1)
+            message = f"{min(found)}{more}. The id was used; correct whichever is wrong"
+            yield Note(None, None, message, "mixed_up", "warning")
+
     def given(self, place: Place) -> Given:
         assumptions, sbr_file = self._settings.assumptions, self._settings.stillbirth_ratio_file
         refusal = next((text for token, text in place.contested if token in self._members), None)
@@ -66,9 +81,14 @@ class Directory:
             [doubt for doubt in self._doubts if doubt.place in place.tokens],
             assumed,
             refusal,
-            tuple(self.replacements.unusable_at(place)),
+            (
+                *self.replacements.unusable_at(place),
+                *self._downloads.notes(place.tokens),
+                *self._mislabelled(place),
+            ),
             () if has_ratio else tuple(near_misses(place, self._unmatched)),
             tuple(stillbirths),
             () if has_ratio else tuple(self._stillbirths.files),
             printable(sbr_file.name) if sbr_file else None,
+            self._downloads.next_parts,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from perbirth._loaders.forms.numbers import whole_number
 from perbirth._loaders.forms.table import Table, Unopened
 from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts import labels, references
+from perbirth._loaders.layouts.contradictions import contradictions
 from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.headers import Header, not_recognized, recognize
 from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
@@ -68,6 +70,7 @@ class Extracts:
         self.inventories: list[Inventory] = []
         self.rows: list[Rows] = []
         self.doubts: list[Doubt] = []
+        self.contradictions: dict[int, set[str]] = defaultdict(set)  # by place
         self.gazetteer = Gazetteer()
         self.stillbirths = Stillbirths()
         self.life_table = Reference(reference.LIFE_TABLE)
@@ -255,6 +258,8 @@ class Extracts:
             if source.priority == ORDINARY:
                 self._note_causes(ids[_IS_CAUSE[ids[:, KIND]]])
             keep = usable & self._needed(rows)
+            for place, text in contradictions(chunk, header, rows.ids[:, PLACE], keep):
+                self.contradictions[place].add(f"in {source.name}, {printable(text)}")
             if may_have_sbr:
                 is_sbr = IS_SBR[rows.ids[:, KIND]]
                 self._keep(averaged(rows, of_means), keep & is_sbr)

@@ -24,6 +24,7 @@ from perbirth._merge.planning import Plan, names_in
 from perbirth._merge.result import dropped, require_as_planned, require_consistent, result_of
 from perbirth._model.findings import summarize
 from perbirth._text import counted, listing
+from perbirth._troubles import said_once
 
 log = logging.getLogger("perbirth")
 
@@ -72,7 +73,9 @@ def _warnings(plan: Plan, result: Contents) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _merge_file(ours: Path, host: Path, output: Path, request: Request) -> Merge:
+def _merge_file(
+    ours: Path, host: Path, output: Path, request: Request, warnings: list[tuple[str, str]]
+) -> Merge:
     require_unchanged = watching(output)
     _require_free(output, host, request.force)
     artifact = read_artifact(ours, added_too=False)
@@ -91,8 +94,7 @@ def _merge_file(ours: Path, host: Path, output: Path, request: Request) -> Merge
             return Merge(ours, host, output, "failed", keys, plan.refusal)
         result = result_of(plan)
         require_consistent(result, plan)
-        for line in _warnings(plan, result):
-            log.warning("%s: %s", host, line)
+        warnings += [(str(host), line) for line in _warnings(plan, result)]
         if request.dry_run:
             return Merge(ours, host, output, "dry_run", keys)
         make_folder(output.parent)
@@ -116,11 +118,12 @@ def merge_paths(
         raise InputError(
             f"{ours} and {host} have no file name or location in common, so nothing can be paired."
         )
+    warnings: list[tuple[str, str]] = []
     for own, other in pairs:
         target = output / other.name if is_folder or ours.is_dir() else output
         try:
             with remembering_interrupts():
-                merge = _merge_file(own, other, target, request)
+                merge = _merge_file(own, other, target, request, warnings)
         except Exception as error:
             if not ours.is_dir():
                 raise
@@ -128,10 +131,13 @@ def merge_paths(
         yield merge
     yield from (Merge(ours / name, None, None, "unpaired") for name in only_ours)
     for name in only_hosts:
-        log.warning("%s: not merged, since %s has no file for it.", host / name, ours)
+        warnings.append((str(host / name), f"not merged, since {ours} has no file for it."))
         yield Merge(None, host / name, None, "unpaired")
+    for message in said_once(warnings):
+        log.warning("%s", message)
 
 
 def require_success(merges: Sequence[Merge]) -> None:
-    if errors := [one.error for one in merges if one.error]:
-        raise ArtifactError("\n".join(errors))
+    if errors := [(str(one.host), one.error) for one in merges if one.error]:
+        lines = said_once((host, error.removeprefix(f"{host}: ")) for host, error in errors)
+        raise ArtifactError("\n".join(lines))

@@ -14,6 +14,8 @@ WARNING_KINDS = (
     "all_zero",
     "inputs_disagree",
     "implausible",
+    "mixed_up",
+    "rounded",
     "unused_input",
     "definition",
     "long_term_ylds",

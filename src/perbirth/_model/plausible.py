@@ -23,7 +23,7 @@ class Range(NamedTuple):
     usual: float
     per: int = 1  # the live births that it is given for
 
-    def verdict(self, value: float) -> str:
+    def verdict(self, value: float, remedy: str = "") -> str:
         """What is wrong with a value outside, and the factor that would fit."""
         verb, sign = ("Dividing", -1) if value > self.high else ("Multiplying", 1)
         fitting = [one for one in _FACTORS if self.low <= value * one**sign <= self.high]
@@ -31,10 +31,8 @@ class Range(NamedTuple):
             fitting or [10 ** round(abs(math.log10(self.usual) - math.log10(value)))],
             key=lambda one: abs(math.log10(value / self.usual) + sign * math.log10(one)),
         )
-        return (
-            f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible. "
-            f"{verb} it by {factor:,.0f} would fit"
-        )
+        remedy = remedy or f"{verb} it by {factor:,.0f} would fit"
+        return f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible. {remedy}"
 
     @property
     def _bounds(self) -> str:

@@ -14,6 +14,7 @@ from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError, missing_extra
 from perbirth._report.digest import Digest, digest_of
 from perbirth._text import Progress
+from perbirth._troubles import said_once
 from perbirth._validation.limits import DEFAULT_SIMULANTS
 
 log = logging.getLogger("perbirth")
@@ -40,11 +41,14 @@ def write_report(
     paths = artifact_paths(named)
     run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths), **options)
     digests = []
-    for path, digest in zip(paths, all_of(partial(_digest, run), paths, jobs), strict=True):
-        if not digest.validation.passed:
-            log.warning("%s: fails validation. The report says why.", path)
+    for digest in all_of(partial(_digest, run), paths, jobs):
         digests.append(digest)
         progress(f"{digest.label}: {digest.validation.verdict}", len(digests), len(paths))
+    failed = (path for path, one in zip(paths, digests, strict=True) if not one.validation.passed)
+    for message in said_once(
+        (str(path), "fails validation. The report says why.") for path in failed
+    ):
+        log.warning("%s", message)
     make_folder(output.parent)
     page = render_page(digests, jobs_for(len(paths), jobs))
     write_atomically(output, page.encode(errors="replace"))

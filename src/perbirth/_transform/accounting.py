@@ -16,6 +16,9 @@ from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
 from perbirth._model.gbd import Series
 from perbirth._text import percent_of
 from perbirth._transform.evaluate import Arrays, evaluate
+from perbirth._transform.graph import Graph, lost_and_all_deaths
+
+_WORTH_A_WARNING = 0.001  # of the deaths
 
 
 def _cells(
@@ -69,11 +72,20 @@ class BrokenCells:
         for cause in self._causes:
             if cause.lifetime and cause.lifetime.lifetime in raws:
                 yield from self._of_lifetime(cause.lifetime)
-        total = _summed_cfr(self._causes, self._arrays)
-        message = "the cfrs that one mother can have at once sum above 1, so some deaths are lost"
-        yield from _cells(
-            "cfr_sum_above_one", "warning", None, total > 1, total, self._years, message
-        )
+        if (total := _summed_cfr(self._causes, self._arrays)).max() > 1:
+            graph = Graph.of(self._causes, self._arrays)
+            lost, deaths = (
+                self._number(one * graph.pregnancies) for one in lost_and_all_deaths(graph)
+            )
+            share = lost / (deaths or 1)
+            message = (
+                "the cfrs that one mother can have at once sum above 1, which loses "
+                f"{percent_of(share)} of the location's deaths"
+            )
+            level = "warning" if share >= _WORTH_A_WARNING else "info"
+            yield from _cells(
+                "cfr_sum_above_one", level, None, total > 1, total, self._years, message
+            )
 
     def _of_lifetime(self, parts: Lifetime) -> Iterator[Finding]:
         counts = np.isinf(evaluate(parts.k, self._arrays)).sum(axis=(1, 2))

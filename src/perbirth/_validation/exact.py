@@ -12,8 +12,8 @@ from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Key, Operation
 from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate
+from perbirth._transform.graph import Graph, Measures, cap_matters, expectation
 from perbirth._validation.derivations import recorded
-from perbirth._validation.graph import Graph, Measures, cap_matters, expectation
 from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
 from perbirth._validation.soundness import kept, whole_causes
 

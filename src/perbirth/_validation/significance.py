@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from perbirth._arrays import Floats
 from perbirth._text import figure
-from perbirth._validation.graph import Graph, Measures
+from perbirth._transform.graph import Graph, Measures
 from perbirth._validation.results import MEASURES, Problem
 from perbirth._validation.simulation import MISPLACED_DEATHS, Cell, Counts
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from perbirth._arrays import Floats, Mask
 from perbirth._model.declaration import Exposed
-from perbirth._validation.graph import Decision, Graph
+from perbirth._transform.graph import Decision, Graph
 
 _BATCH = 75_000  # small enough for the processor's cache
 MISPLACED_DEATHS = "deaths after the wrong pregnancy outcome"

@@ -11,7 +11,7 @@ from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Operation, Term, WeightedMean
 from perbirth._model.observations import BIRTHS, PREGNANCIES
 from perbirth._transform.evaluate import Arrays, evaluate
-from perbirth._validation.graph import Graph, Measures
+from perbirth._transform.graph import Graph, Measures
 from perbirth._validation.own_run import OwnRun
 from perbirth._validation.results import ALL_CAUSES, STEPS
 

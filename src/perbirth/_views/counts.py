@@ -11,7 +11,7 @@ from perbirth._model import gbd, structure
 from perbirth._model.causes import ASFR, BIRTH_RATE, CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._transform.evaluate import Arrays
-from perbirth._validation.graph import Graph, Measures, expectation
+from perbirth._transform.graph import Graph, Measures, expectation
 from perbirth._validation.results import ALL_CAUSES
 from perbirth._validation.soundness import as_arrays, whole_causes, years_left_of
 

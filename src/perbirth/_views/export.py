@@ -172,5 +172,6 @@ def tables(
             if part not in piece.matched:
                 lacking[part].append(location)
         progress(location, done, len(sources))
+    roll.warn()
     for part, locations in lacking.items():
         _account_for(part, locations, len(sources), names)

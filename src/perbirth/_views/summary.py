@@ -22,7 +22,7 @@ from perbirth._model.causes import CAUSES
 from perbirth._model.findings import count_warnings
 from perbirth._model.places import Location
 from perbirth._text import Progress, counted, fold, listing, spans
-from perbirth._validation.graph import Measures
+from perbirth._transform.graph import Measures
 from perbirth._validation.soundness import check_structure, whole_causes
 from perbirth._views.counts import Expected, Figures, figures, summed
 from perbirth._views.tidy import WHERE, Build, Roll, Source, numbers, texts, where_columns
@@ -201,6 +201,7 @@ def summaries(
         warned += [name] * piece.has_warnings
         progress(name, done, len(sources))
         yield Summary(piece.build.location._replace(name=name), piece.build.years, piece.figures)
+    roll.warn()
     if warned:
         log.warning(
             "The build had warnings in %s, so figures may differ from GBD's: %s. `perbirth "

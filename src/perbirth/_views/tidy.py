@@ -13,6 +13,7 @@ from perbirth._arrays import Floats, Ints
 from perbirth._artifact.contents import Contents
 from perbirth._model.places import Location, is_same_place
 from perbirth._text import listing
+from perbirth._troubles import said_once
 
 log = logging.getLogger("perbirth")
 WHERE = [
@@ -77,6 +78,11 @@ class Roll:
 
     def __init__(self) -> None:
         self.builds: list[Build] = []
+        self._troubles: list[tuple[str, str]] = []
+
+    def warn(self) -> None:
+        for message in said_once(self._troubles):
+            log.warning("%s", message)
 
     def twin_of(self, new: Build) -> Build | None:
         overlapping = (one for one in self.builds if not set(one.years).isdisjoint(new.years))
@@ -86,12 +92,11 @@ class Roll:
         """The name for its rows. A second build of a location and year is told from the first."""
         name = new.location.name
         if new.edited:
-            log.warning("%s: %s changed after it was built.", name, listing(new.edited, 3))
+            self._troubles.append((name, f"{listing(new.edited, 3)} changed after it was built."))
         if self.twin_of(new):
             name += f" ({new.path or len(self.builds) + 1})"
-            log.warning(
-                "%s is given twice. The later rows have the location '%s'.", new.location.name, name
-            )
+            twice = "given twice, so the later rows have the file's path beside the location."
+            self._troubles.append((new.location.name, twice))
         self.builds.append(new)
         return name
 

@@ -152,6 +152,9 @@ def _tables(
         if magic.startswith((b"\x89HDF", *_PICKLES)) or suffix in (".pkl", ".pickle"):
             reason = "HDF5 and pickle files are not opened, as they can run code. Save as Parquet."
             raise NotAnExtract(where, reason, may_hold_data=suffix != ".hdf")
+        if suffix in (".rds", ".rdata", ".rda") or magic.startswith((b"RDX", b"RDA")):
+            reason = 'R data is not read. In R, save it as CSV: write.csv(data, "extract.csv").'
+            raise NotAnExtract(where, reason, may_hold_data=True)
         if depth > _DEEPEST:
             raise InputError(f"{where}: archives are nested too deeply. Unpack it first.")
         if depth and magic.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")):

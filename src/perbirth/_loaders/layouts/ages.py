@@ -89,7 +89,7 @@ def bare_numbers(table: Table[Header], threads: int) -> Bare:
     )
 
 
-def _of_id(id: int) -> int:
+def age_of_id(id: int) -> int:
     if id in gbd.AGE_GROUP_IDS:
         return gbd.AGE_GROUP_IDS.index(id)
     if id in gbd.OLDER_GROUP_IDS:
@@ -107,7 +107,7 @@ def is_date_of_10_to_14(name: str) -> bool:
     return bool(_TEN_TO_FOURTEEN.fullmatch(name))
 
 
-def _of_name(name: str) -> int:
+def age_of_name(name: str) -> int:
     if name == "all ages":
         return ALL_AGES
     if is_date_of_10_to_14(name):
@@ -126,8 +126,8 @@ def _of_name(name: str) -> int:
 def to_age(header: Header, text: str, bare: Callable[[], Bare]) -> int:
     holds_ids = header.holds_ids("age")
     if (number := whole_number(text)) is not None:
-        return _of_id(number) if holds_ids or bare() is Bare.IDS else _of_year(number)
-    return UNREADABLE if holds_ids or is_blank(text) else _of_name(fold(text))
+        return age_of_id(number) if holds_ids or bare() is Bare.IDS else _of_year(number)
+    return UNREADABLE if holds_ids or is_blank(text) else age_of_name(fold(text))
 
 
 def age_in_words(header: Header, text: str, bare: Callable[[], Bare]) -> str:

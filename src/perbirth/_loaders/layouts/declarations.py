@@ -30,7 +30,10 @@ ROLES = {
     "measure_words": ("measure_name", "measure"),
     "metric_words": ("metric_name", "metric"),
     "unit": ("unit", "units", "unit_name"),
-    "language": ("sex_name", "sex"),  # shows whether the names are translated
+    # These are held against the ids, and the first shows whether the names are translated.
+    "sex_words": ("sex_name", "sex"),
+    "cause_words": ("cause_name", "cause"),
+    "age_words": ("age_group_name", "age_name"),
 }
 CELL = ("location", "year", "age", "sex")
 

@@ -137,8 +137,10 @@ def to_year(text: str) -> int:
 def _to_id(header: Header, role: str, text: str) -> int:
     if (number := whole_number(text)) is not None:
         return number
-    if is_blank(text) or header.holds_ids(role):
-        return UNREADABLE
+    return UNREADABLE if is_blank(text) or header.holds_ids(role) else id_of_name(role, text)
+
+
+def id_of_name(role: str, text: str) -> int:
     name = without_unit(text) if role in ("measure", "metric") else fold(text)
     if role == "metric" and not name:  # nothing but a unit: "Rate per 100,000"
         return gbd.RATE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
@@ -55,7 +56,7 @@ class Gazetteer:
     def places(self, chunk: Chunk, source: Source) -> Ints:
         """Each row's location id or, where it has only a name, a number that stands for it."""
         ids, names = chunk.labels.get("location_id"), chunk.labels.get("location")
-        language = chunk.labels.get("language")
+        language = chunk.labels.get("sex_words")
         translated = bool(language and not any(map(is_english, language.texts)))
 
         def by_id(text: str) -> int:
@@ -210,4 +211,13 @@ def file_names(locations: Collection[Location]) -> dict[Location, str]:
         for number, location in enumerate(sorted(stems, key=lambda one: one.name), 1):
             if taken[stems[location].casefold()] > 1:
                 stems[location] += f"_{'n' + str(number) if location.id is None else location.id}"
-    return {location: f"{stem}.hdf" for location, stem in stems.items()}
+    return {location: _for_this_system(f"{stem}.hdf") for location, stem in stems.items()}
+
+
+def _for_this_system(name: str) -> str:
+    """Where the locale lacks a letter, the file gets the bytes that it would have under UTF-8."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode())
+    return name

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from perbirth._checks import check
+from perbirth._checks import agreement, check
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
@@ -53,7 +53,7 @@ def inputs_of(
     needed = needs.needed(causes, coverage.has)
     problems = _doubted(given.doubts, causes, choice.years)
     if lacking := [series for series in needed if not coverage.whole(series)]:
-        raise Lacking(_listed(problems, explain(lacking, coverage, given.location)))
+        raise Lacking(_listed(problems, explain(lacking, coverage, given)))
     winners = [winner for series in needed for winner in choice.winners(series)]
     draws = common_draws([o for one, years in winners for o in one.origins_in(years)], asked_draws)
 
@@ -68,6 +68,15 @@ def inputs_of(
     besides = _besides(choice, needed)
     inputs, notes = converted(choice)
     if problems := problems + [one.message for series in needed for one in inputs[series].refusals]:
+        # Whatever is divided by a wrong population is refused for its fault.
+        if wrong := [
+            one for one in check(inputs, [agreement.population]) if one.level == "warning"
+        ]:
+            cause = wrong[0].message
+            problems = [
+                f"{cause[0].upper()}{cause[1:]}. Correct that first; it may explain:",
+                *problems,
+            ]
         raise InputError(_listed(problems))
     if any(one.rank.priority == OVERRIDE for one in choice.each):
         inputs = replace(inputs, without_overrides=converted(choice.up_to(SBR_FILE))[0])

@@ -20,3 +20,4 @@ class Given:
     stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
     stillbirth_tables: tuple[str, ...] = ()  # the names of all such tables
     sbr_file: str | None = None  # the name of the stillbirth_ratio_file
+    next_parts: tuple[str, ...] = ()  # the names that further parts of the downloads would have

@@ -72,6 +72,22 @@ class Quotients:
     def refusals(self, years: Mask, what: str, remedy: str) -> Iterator[Refusal]:
         """Where the chosen cells have too few digits, or most others contradict them."""
         coarse = years[:, None] & (self.error > _TOO_COARSE)
+        numbers = np.nan_to_num([number.means for number, _ in self.pairs]).sum(axis=0)
+        rates = np.nan_to_num([rate.means for _, rate in self.pairs]).sum(axis=0)
+        # Rounding would leave the other ages short of digits too.
+        is_void = (
+            coarse & (numbers == 0) & (rates == 0) & ~at_any_age(coarse & (numbers > 0))[:, None]
+        )
+        for (year,) in positions(at_any_age(is_void)):
+            ages = self.pairs[0][1].series.ages(is_void[year])
+            yield Refusal(
+                year,
+                f"{self._cells(year, int(is_void[year].argmax()))} are zero, as are all the causes "
+                f"at ages {ages}, so there are no events to work out {what} from. Add a population "
+                "extract and a download of live births, ASFR (covariate 13) or fertility, if you "
+                "have not.",
+            )
+        reported, coarse = coarse, coarse & ~is_void
         for (year,) in positions(at_any_age(coarse)):
             age = int(np.where(coarse[year], self.error[year], 0).argmax())
             ages = self.pairs[0][1].series.ages(coarse[year])
@@ -86,7 +102,7 @@ class Quotients:
         with np.errstate(all="ignore"):
             apart = np.abs(self.best / self.values - 1) > _OUTLYING + self.errors + self.error
         others = (self.errors < np.inf).sum(axis=0) - 1
-        for year, age in positions(years[:, None] & ~coarse & (2 * apart.sum(axis=0) > others)):
+        for year, age in positions(years[:, None] & ~reported & (2 * apart.sum(axis=0) > others)):
             usual = np.median(self.values[:, year, age][apart[:, year, age]])
             yield Refusal(
                 year,

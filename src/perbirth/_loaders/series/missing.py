@@ -11,6 +11,7 @@ from perbirth._arrays import Mask
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.choice import Choice
+from perbirth._loaders.series.given import Given
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
 from perbirth._model.gbd import Series
@@ -63,9 +64,23 @@ class Coverage:
             series for series in lacking if not self._choice.covered(series)[self._years].any()
         ]
         partial = [entry for one in lacking if one not in absent for entry in self.describe(one)]
-        return gbd.describe(absent, _ALTERNATIVES) + partial
+        hints = {one.entity: self._instead(one) for one in absent if one == gbd.POPULATION}
+        return gbd.describe(absent, _ALTERNATIVES | hints) + partial
+
+    def _lacking_metric(self) -> str:
+        """A download gives the population only as a number over its rate."""
+        summaries = [
+            one for one in self._choice.each if one.series.is_burden and not one.rank.has_draws
+        ]
+        if len(metrics := {one.rank.is_rate for one in summaries}) != 1:
+            return ""
+        held, other = ("Rate", "Number") if metrics.pop() else ("Number", "Rate")
+        files = sorted({one.origins[0].source.name for one in summaries})
+        return f" ({listing(files, 3)} has only the metric {held}: select the metric {other} too)"
 
     def _instead(self, series: Series) -> str:
+        if series == gbd.POPULATION:
+            return self._lacking_metric()
         ratios = self._choice.candidates.get(Series(gbd.RATIO, series.entity), [])
         if series.measure != gbd.DEATHS or not ratios:
             return ""
@@ -112,12 +127,14 @@ def _assumption_lines(lacking: Sequence[Series], location: Location) -> list[str
     return [intro, "assumptions:", *lines] if lines else []
 
 
-def explain(lacking: Sequence[Series], coverage: Coverage, location: Location) -> str:
+def explain(lacking: Sequence[Series], coverage: Coverage, given: Given) -> str:
     lines = ["The extracts lack:"]
     lines += [f"  - {entry}" for series in lacking for entry in coverage.describe(series)]
     lines.append("Add extracts that hold these; `perbirth scan` shows what each file gives.")
+    if given.next_parts and any(one.entity and one.entity.kind == "cause" for one in lacking):
+        lines.append(f"If the download was split, the rest may be in {listing(given.next_parts)}.")
     lines += [_FOR_LIFETIME] if any(series.older for series in lacking) else []
-    lines += _assumption_lines([one for one in lacking if not coverage.has(one)], location)
+    lines += _assumption_lines([one for one in lacking if not coverage.has(one)], given.location)
     if buildable := [name for name, gap in coverage.gaps().items() if not gap]:
         lines.append("As they are, they can build: " + " ".join(f"--cause {n}" for n in buildable))
     else:

@@ -50,6 +50,11 @@ def _sample(values: Floats) -> list[tuple[int, int]]:
     return [_places(one) for one in {*shown[:_SAMPLE].tolist(), *shown[-_SAMPLE:].tolist()}]
 
 
+def digits_of(values: Floats) -> int:
+    """The significant digits of a few distinct values, together."""
+    return sum(digits for _, digits in _sample(values))
+
+
 def rounding_of(values: Floats, whole_file: Floats) -> Rounding | None:
     """``None`` where there is nothing but zeros to go by."""
     if not (sample := _sample(values)):

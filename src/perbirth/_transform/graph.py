@@ -104,6 +104,18 @@ def _lost_to_cap(decisions: Sequence[Decision]) -> dict[str, Floats]:
     return lost
 
 
+def lost_and_all_deaths(graph: Graph) -> tuple[Floats, Floats]:
+    """Per pregnancy: those that the cap takes away, and those that there would be without it."""
+    lost = every = np.zeros_like(graph.birth)
+    for group, exposed in ((Exposed.BIRTHS, graph.birth), (Exposed.LOSSES, 1 - graph.birth)):
+        decisions = [one for one in graph.decisions if one.exposed is group]
+        lost = lost + exposed * sum(_lost_to_cap(decisions).values())
+        every = every + exposed * sum(
+            d.risk * one.share * one.cfr for d in decisions for one in d.leaves
+        )
+    return lost, every
+
+
 def expectation(graph: Graph, years_left: Floats, capped: bool = True) -> Measures:
     """What one pregnancy leads to on average. ``years_left`` is (age, 1)."""
     zero = np.zeros_like(graph.birth)
