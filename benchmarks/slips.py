@@ -1,15 +1,18 @@
-"""Scales each input series in turn, and counts how often `--strict` would stop the build.
+"""Makes ordinary slips in sound extracts, and counts how often `--strict` would stop the build.
 
     python benchmarks/slips.py EXTRACTS [--config FILE] [--locations 12]
 
-It reads the folder's CSV files. A series is scaled in all its forms, number and rate alike. A slip
+It reads the folder's CSV files. A series is struck in all its forms, number and rate alike. A slip
 counts as stopped if the build refuses it, or has a warning that it did not have before.
 """
 
 import argparse
+import tempfile
 from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import perbirth
@@ -17,6 +20,7 @@ import perbirth
 FACTORS = (2, 10, 1000, 100_000)
 IDS = ("measure_id", "cause_id", "sequela_id", "covariate_id")
 VALUES = r"^(draw_\d+|val|upper|lower|(mean|lower|upper)_value|population)$"
+AGES = range(7, 16)
 
 
 def series_of(frame):
@@ -28,39 +32,164 @@ def series_of(frame):
     return names.str.strip().replace("", "population")
 
 
-def warnings(frames, config):
+def values_of(rows):
+    return rows.filter(regex=VALUES)
+
+
+def ages_of(rows):
+    return rows["age_id" if "age_id" in rows else "age_group_id"]
+
+
+# Each of these takes rows of one table, and gives their wrong values.
+
+
+def scaled(factor, rows):
+    return values_of(rows) * factor
+
+
+def along_ages(change, rows):
+    values = values_of(rows).copy()
+    own = rows[ages_of(rows).isin(AGES)].sort_values(ages_of(rows).name)
+    forms = own.filter(regex="^(year|year_id|metric_id)$")
+    for _, one in own.groupby([series_of(own), *(forms[name] for name in forms)]):
+        values.loc[one.index] = change(values_of(one).to_numpy())
+    return values
+
+
+def zero_filled(rows):
+    return values_of(rows).mul(ages_of(rows) != 10, axis=0)
+
+
+def upper_as_value(rows):
+    bounds = {"val": "upper", "mean_value": "upper_value"}
+    return values_of(rows).assign(
+        **{
+            value: rows[bound].fillna(rows[value])
+            for value, bound in bounds.items()
+            if value in rows
+        }
+    )
+
+
+def draws_reordered(rows):
+    values = values_of(rows).copy()
+    draws = values.filter(like="draw_").columns
+    values[draws] = np.roll(values[draws], 1, axis=1)
+    return values
+
+
+early = partial(along_ages, lambda values: np.concatenate([values[1:], values[-1:]]))
+late = partial(along_ages, lambda values: np.concatenate([values[:1], values[:-1]]))
+OF_A_SERIES = {
+    **{
+        (f"{size}-fold", way): partial(scaled, factor)
+        for size in FACTORS
+        for way, factor in (("up", size), ("down", 1 / size))
+    },
+    ("one series shifted by an age group", "early"): early,
+    ("one series shifted by an age group", "late"): late,
+    ("one series sorted alone", ""): partial(along_ages, partial(np.sort, axis=0)),
+    ("a gap filled with 0", ""): zero_filled,
+    ("upper copied over the value", ""): upper_as_value,
+    ("one series' draws in another order", ""): draws_reordered,
+}
+
+
+def struck(frames, change, name=None):
+    """With one series changed, or all."""
+    wrong = []
+    for frame in frames:
+        rows = frame if name is None else frame[series_of(frame) == name]
+        wrong.append(frame.copy())
+        if len(rows):
+            wrong[-1].loc[rows.index, values_of(rows).columns] = change(rows)
+    return wrong
+
+
+# Each of these takes one location's tables, and gives the wrong extracts.
+
+
+def by_cell(rows):
+    return values_of(rows).set_index([rows["cause_id"], rows["metric_id"], ages_of(rows)])
+
+
+def dalys_as_ylds(frames):
+    deaths = [frame.query("measure_id == 1") for frame in frames if "cause_id" in frame]
+    for frame in frames:
+        if "population" in frame:  # beside draws, whose deaths are numbers and YLDs rates
+            women = frame.set_index("age_group_id")["population"]
+            deaths = [
+                one.assign(metric_id=3, **values_of(one).div(ages_of(one).map(women), axis=0))
+                for one in deaths
+            ]
+    ylls = pd.concat(by_cell(one).mul(113 - 5 * ages_of(one).to_numpy(), axis=0) for one in deaths)
+
+    def with_ylls(rows):
+        if "cause_id" not in rows:
+            return values_of(rows)
+        added = ylls.reindex_like(by_cell(rows)).fillna(0).to_numpy()
+        return values_of(rows) + added * (rows[["measure_id"]].to_numpy() == 3)
+
+    return struck(frames, with_ylls)
+
+
+def swapped(column, one, other, frames):
+    return [frame.replace({column: {one: other, other: one}}) for frame in frames]
+
+
+def copied(frames):
+    def copy(frame):
+        named = {"location_name": "Copyland"} if "location_name" in frame else {}
+        return frame.assign(location_id=999_999, **named)
+
+    return [pd.concat([frame, copy(frame)], ignore_index=True) for frame in frames]
+
+
+def as_downloads(folder, names, frames):
+    """The table with the most rows is split between two of the Results Tool's file names."""
+    largest, *others = sorted(frames, key=len, reverse=True)
+    if "val" not in largest:
+        return frames
+    paths = [folder / f"IHME-GBD_{name}.csv" for name in names]
+    for at, path in enumerate(paths):
+        largest.iloc[at::2].to_csv(path, index=False)
+    return [*paths, *others]
+
+
+def of_all_series(folder):
+    return {
+        ("all series shifted by an age group", "early"): partial(struck, change=early),
+        ("all series shifted by an age group", "late"): partial(struck, change=late),
+        ("saved without decimals", ""): partial(struck, change=lambda r: values_of(r).round()),
+        ("DALYs as YLDs", ""): dalys_as_ylds,
+        ("two causes' ids swapped", ""): partial(swapped, "cause_id", 368, 369),
+        ("s180 and s181 swapped", ""): partial(swapped, "sequela_id", 180, 181),
+        ("a location copied", ""): copied,
+        ("a part missing", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2021_DATA-a-3"]),
+        ("two rounds", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2023_DATA-b-1"]),
+    }
+
+
+def warnings(extracts, location, config):
     try:
-        artifact = perbirth.derive(frames, config=config, draws=3)
+        artifact = perbirth.derive(extracts, location, config=config, draws=3)
     except perbirth.InputError:
         return {"refused"}
     return {(f.kind, f.key, f.age_start) for f in artifact.findings if f.level == "warning"}
 
 
-def scaled(frame, rows, factor):
-    if not rows.any():
-        return frame
-    columns = frame.filter(regex=VALUES).columns
-    frame = frame.astype(dict.fromkeys(columns, float))
-    frame.loc[rows, columns] *= factor
-    return frame
+def slips(frames, folder):
+    """For one location: each slip's kind, what it struck, and the extracts that it leaves."""
+    for name in sorted({name for frame in frames for name in series_of(frame)}):
+        if not name.startswith("measure 25"):  # a ratio feeds no key beside direct fertility
+            for (kind, way), change in OF_A_SERIES.items():
+                yield kind, f"{name} {way}".strip(), struck(frames, change, name)
+    for (kind, way), change in of_all_series(folder).items():
+        yield kind, way, change(frames)
 
 
-def slips(frames, config):
-    """For one location: each series, factor, and whether it was stopped."""
-    names = [series_of(frame) for frame in frames]
-    before = warnings(frames, config)
-    if "refused" in before:
-        return
-    for name in sorted({name for own in names for name in own}):
-        rows = [own == name for own in names]
-        values = (
-            f.loc[r].filter(regex=VALUES).to_numpy() for f, r in zip(frames, rows, strict=True)
-        )
-        if name.startswith("measure 25") or not any(one.any() for one in values):
-            continue  # a ratio feeds no key beside direct fertility, and zero has no scale
-        for factor in (one for size in FACTORS for one in (size, 1 / size)):
-            wrong = [scaled(f, r, factor) for f, r in zip(frames, rows, strict=True)]
-            yield name, factor, bool(warnings(wrong, config) - before)
+def is_same(frames, others):
+    return len(frames) == len(others) and all(map(pd.DataFrame.equals, frames, others))
 
 
 def main():
@@ -71,21 +200,24 @@ def main():
     options = parser.parse_args()
     paths = sorted(p for p in options.extracts.iterdir() if p.suffix in (".csv", ".gz", ".zip"))
     frames = [pd.read_csv(path) for path in paths]
+    frames = [frame.astype(dict.fromkeys(values_of(frame), float)) for frame in frames]
     ids = sorted(set.intersection(*(set(frame["location_id"]) for frame in frames)))
     tried, missed = Counter(), defaultdict(Counter)
     for id in ids[:: max(1, len(ids) // options.locations)][: options.locations]:
         own = [frame[frame["location_id"] == id] for frame in frames]
-        for name, factor, stopped in slips(own, options.config):
-            size = round(max(factor, 1 / factor))
-            tried[size] += 1
-            missed[size][f"{name} {'up' if factor > 1 else 'down'}"] += not stopped
-    for size in FACTORS:
-        count = tried[size] - missed[size].total()
-        print(f"{size}-fold: {count} of {tried[size]} stopped ({count / tried[size]:.1%})")
-        if size >= 1000:
-            print(
-                *(f"  missed {n}: {name}\n" for name, n in (+missed[size]).items()), sep="", end=""
-            )
+        if "refused" in (before := warnings(own, id, options.config)):
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            for kind, what, wrong in slips(own, Path(folder)):
+                if not is_same(own, wrong):
+                    tried[kind] += 1
+                    missed[kind][what] += not warnings(wrong, id, options.config) - before
+    for kind, count in tried.items():
+        stopped = count - missed[kind].total()
+        print(f"{kind}: {stopped} of {count} stopped ({stopped / count:.1%})")
+        if stopped >= 0.75 * count:
+            for what, times in (+missed[kind]).items():
+                print(f"  missed {times}: {what}")
 
 
 if __name__ == "__main__":

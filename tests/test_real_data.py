@@ -36,6 +36,8 @@ def test_gbd_2019(cli, tmp_path):
     still = pd.read_csv(DATA / "gbd2019/still.csv").set_index("location_name")["mean_value"]
     for artifact in map(perbirth.read, tmp_path.iterdir()):
         assert artifact.draws == tuple(range(100))
+        assert {f.kind for f in artifact.findings if f.level == "warning"} <= {"clipped"}
+        assert {one.check for one in perbirth.validate(artifact, simulants=0).problems} <= {"exact"}
         ratio = artifact["population.birth_rate"] / artifact[ASFR_KEY]
         np.testing.assert_allclose(ratio, 1 + still[artifact.location], rtol=1e-14)
 
@@ -83,12 +85,14 @@ def test_real_deaths_raise_few_warnings_and_none_for_nothing(tmp_path):
     }
     outcomes = perbirth.build(DATA / "gbd2016", tmp_path, config=config, draws=2)
     kinds = {f.kind for one in outcomes for f in one.findings if f.level == "warning"}
-    assert len(outcomes) == 194 and kinds == {"clipped", "cfr_sum_above_one"}
-    assert sum(bool(one.warnings) for one in outcomes) <= 70
-    checks = {
-        p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems
+    assert len(outcomes) == 194 and kinds == {"clipped", "cfr_sum_above_one", "rounded"}
+    warned = {
+        one.location: {f.kind for f in one.findings if f.level == "warning"} for one in outcomes
     }
-    assert checks == {"exact"}
+    assert sum(bool(own - {"rounded"}) for own in warned.values()) <= 25
+    assert "rounded" in warned["Iceland"] - warned["Ethiopia"] - warned["Brazil"]
+    problems = [p for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems]
+    assert all(one.check == "exact" or one.message.startswith("rounded") for one in problems)
 
 
 @pytest.mark.parametrize("country", ["Ethiopia", "Nigeria"])
@@ -141,7 +145,7 @@ def test_gbd_2021_finds_its_stillbirths_and_raises_no_false_warning(tmp_path):
     folders = [DATA / "gbd2021", DATA / "public-sources"]
     outcomes = perbirth.build(folders, tmp_path, preset="public", draws=2)
     kinds = {f.kind for one in outcomes for f in one.findings if f.level == "warning"}
-    assert len(outcomes) == 203 and kinds == {"clipped", "cfr_sum_above_one"}
+    assert len(outcomes) == 203 and kinds <= {"clipped", "cfr_sum_above_one"}
     assert sum(any("UN IGME" in f.message for f in one.findings) for one in outcomes) == 195
     checks = {
         p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems

@@ -12,7 +12,7 @@ FEW = 3
 
 
 def _without_name(name: str, message: str) -> str:
-    return re.sub(rf"(?<![\w/]){re.escape(name)}(?![\w.])", "LOCATION", message)
+    return re.sub(rf'(?<![\w/])("?){re.escape(name)}\1(?![\w.])', "LOCATION", message)
 
 
 def likeness(name: str, message: str) -> str:

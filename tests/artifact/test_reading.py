@@ -117,6 +117,16 @@ def test_an_artifact_of_format_2_opens_whole(root, tmp_path):
     assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
 
 
+def test_an_artifact_of_format_3_opens_whole(root, tmp_path):
+    path = tmp_path / "stored.hdf"
+    path.write_bytes(gzip.decompress((root / "tests/stored/format_3.hdf.gz").read_bytes()))
+    artifact = perbirth.read(path)
+    assert len(dict(artifact)) == 66 and artifact.provenance["format_version"] == 3
+    assert artifact.provenance["years_lost_per_death"] and artifact.draws == (0, 1, 2)
+    assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
+    assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
+
+
 def test_columns_keep_their_order_after_vivarium_writes_a_key_back(path, demo, cli):
     key = f"cause.{SEPSIS}.incidence_risk"
     before = perbirth.read(path)[key]

@@ -119,7 +119,7 @@ def test_strict_counts_the_warnings_of_an_artifact_that_is_up_to_date(demo, cli,
         cli("build", demo / "extracts", "-o", out, "--strict", "--json", status=1).stdout
     )
     assert [(one["status"], one["warnings"]) for one in result["locations"]] == [
-        ("failed", 2),
+        ("failed", 1),
         ("up_to_date", 0),
         ("up_to_date", 0),
     ]

@@ -39,14 +39,14 @@ def test_the_table_goes_to_stdout_and_a_few_lines_of_log_to_stderr(cli, frames, 
     put(frames["como"], 0.5, "draw_1", cause_id=368, measure_id=6)
     result = cli("build", save(frames, tmp_path / "in"), "-l", "all", cwd=tmp_path)
     heading, _, row = (line.split() for line in result.stdout.splitlines())
-    assert heading[:4] == ["location", "file", "draws", "warnings"]
-    assert row == ["Testland", "artifacts/testland.hdf", "3", "9", "written"]
+    assert heading[:5] == ["location", "file", "years", "draws", "warnings"]
+    assert row == ["Testland", "artifacts/testland.hdf", "2021", "3", "9", "written"]
     assert result.stderr.splitlines() == [
+        "[1/1] Testland: written",
         f"warning: Testland: clipped: cause.{SEPSIS}.incidence_risk: set to 1 from above 1, "
         # Of 0.5 x 9 cases in one draw half are lost; the other two draws have 0.504 x 2.02.
         "which loses 41% of the location's cases of this cause "
         "(2021; ages 10-54; 1 of 3 draws; largest 2)",
-        "[1/1] Testland: written",
     ]
 
 

@@ -96,8 +96,4 @@ def test_an_accepted_warning_is_kept_but_does_not_fail_strict(
 
 def test_a_batch_ends_with_its_warnings_by_kind(cli, demo, tmp_path):
     lines = cli("build", demo / "extracts", "-o", tmp_path).stdout.splitlines()
-    assert lines[-3:] == [
-        "Warnings by kind:",
-        "  clipped: 1 in 1 location",
-        "  cfr_sum_above_one: 1 in 1 location",
-    ]
+    assert lines[-2:] == ["Warnings by kind:", "  clipped: 1 in 1 location"]

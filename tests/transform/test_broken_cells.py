@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, extracts, put
+from invented import HEMORRHAGE, HYPERTENSION, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, extracts, put
 
 FIRST = {"age_group_id": 7}
 
@@ -31,7 +31,8 @@ def first_row(artifact, key):
 
 
 def test_sound_data_has_no_findings(frames):
-    assert all("postpartum_fraction" in finding.key for finding in derive(frames).findings)
+    others = [one for one in derive(frames).findings if "postpartum_fraction" not in one.key]
+    assert [one.level for one in others] == ["info"] and "same at every age" in others[0].message
 
 
 def test_zero_over_zero_is_zero_without_a_finding(frames):
@@ -80,7 +81,20 @@ def test_summed_cfr_counts_hemorrhage_twice_and_is_kept(frames):
     artifact = derive(frames)
     assert first_row(artifact, f"{HEMORRHAGE}.case_fatality_rate")[0] == pytest.approx(0.6)
     # 2 x 0.6 + 0.005 + 0.003 + 0.002 + 0.0004
-    assert found(artifact) == {("cfr_sum_above_one", "warning", None, 10, 1): pytest.approx(1.2104)}
+    assert found(artifact) == {("cfr_sum_above_one", "info", None, 10, 1): pytest.approx(1.2104)}
+
+
+@pytest.mark.parametrize(
+    ("cfr", "level", "share"), [(0.8, "warning", "2.6%"), (0.505, "info", "0.056%")]
+)
+def test_summed_cfr_gives_the_share_of_deaths_lost(frames, cfr, level, share):
+    put(frames["deaths"], 20_000 * cfr, "draw_0", cause_id=369, **FIRST)
+    put(frames["deaths"], 40_000 * cfr, "draw_0", cause_id=368, **FIRST)
+    findings = perbirth.derive(frames.values(), causes=[HYPERTENSION, SEPSIS]).findings
+    (finding,) = (one for one in findings if one.kind == "cfr_sum_above_one")
+    # 250,000 x 0.08 x 0.16 women have both, and each loses 2 cfr - 1 deaths.
+    # All ages and draws together have 26,550 + 60,000 cfr deaths.
+    assert finding.level == level and f"loses {share} of" in finding.message
 
 
 def test_pregnancy_loss_is_not_summed_with_the_causes_of_birth(frames):

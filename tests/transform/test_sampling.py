@@ -67,7 +67,7 @@ def test_with_a_lower_bound_of_zero_the_mean_and_upper_bound_are_fitted():
 
 def test_an_interval_that_no_lognormal_fits_is_recorded():
     notes = [f.message for f in derive(with_births(0, 1.6), draws=5).findings if f.key == ASFR_KEY]
-    assert len(notes) == 1 and "very wide interval" in notes[0]
+    assert sum("very wide interval" in note for note in notes) == 1
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from perbirth._text import percent_of
 
 _MOST_AT_AN_EDGE = 0.02  # of total fertility; seen: 0.007
 _MEAN_AGE = (21, 36)  # seen: 25.3 to 32.9
+_FLAT = 0.2  # its range over its mean; seen: 1.9 or more
 _NEIGHBOURS = (0.25, 4)  # seen: 0.39 to 3
 _MANY_CHILDREN, _OLDEST_OVER_YOUNGEST = 3, 1.1  # seen: 0.85
 # Of a cause's events at 10-14 and at 50-54, where that is over ten times the births' share. Seen:
@@ -56,9 +57,12 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
         )
 
     # One figure for all ages is a simplification that is made on purpose, and no slip of a column.
-    is_flat = (np.ptp(asfr.means, axis=1) == 0) & (asfr.means[:, 0] > 0)
+    is_flat = np.ptp(asfr.means, axis=1) < _FLAT * asfr.means.mean(axis=1)
     yield Note(
-        gbd.ASFR, is_flat, "the ASFR is the same at every age, as no real one is", "implausible"
+        gbd.ASFR,
+        is_flat,
+        "the ASFR is about the same at every age, as no real one is",
+        "implausible",
     )
     yield from implausible(gbd.ASFR, is_off & ~is_flat, message)
 

@@ -43,7 +43,7 @@ def _inputs(artifact: Contents, arrays: Arrays) -> tuple[Inputs, dict[Series, st
 
 def check_series(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
     """What the build found stands for its key, since the build saw each series and its file."""
-    found = [one for one in artifact.findings if one.kind in _REPEATED and one.level == "warning"]
+    found = [one for one in artifact.findings if one.kind in _REPEATED]
     for line in summarize(found, "warning", len(artifact.draws)):
         key = next((one.key for one in found if one.message in line), None)
         yield Problem("warning", "plausible", f"{line}.", key)

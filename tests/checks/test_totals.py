@@ -118,7 +118,7 @@ def test_overrides_assumptions_and_each_year_are_judged():
     frames = extracts(years=[2020, 2021])
     patch = scale(draw_rows(3, {370: 6e-4}, years=[2020, 2021]), 1e-5, year_id=2020)
     artifact = derive(*frames.values(), overrides=patch, years="all")
-    assert [one.year for one in artifact.findings if one.kind == "implausible"] == [2020]
+    assert [one.year for one in artifact.findings if "would fit" in one.message] == [2020]
     config = {"assumptions": ASSUMPTIONS["assumptions"] | {"severe_fraction": 0.85}}
     assert (
         "as assumed in the settings" in found(derive(download(), config=config), "implausible")[0]
@@ -175,7 +175,7 @@ def test_strict_stops_the_large_slips_in_every_series(layout, root, tmp_path):
         for size, n, of in re.findall(r"(\d+)-fold: (\d+) of (\d+)", text)
     }
     assert counts[1000][1] >= 52 and counts[1000][0] >= 0.9 * counts[1000][1], text
-    missed = re.findall(r"missed \d+: (.*)", text.partition("100000-fold")[2])
+    missed = re.findall(r"missed \d+: (.*)", text.partition("100000-fold")[2].partition("\none")[0])
     assert set(missed) <= {"measure 1 cause 741 down"}, text
 
 
