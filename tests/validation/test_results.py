@@ -206,3 +206,11 @@ def test_four_percent_is_found_in_three_million_and_right_runs_pass(root, path):
     command = [sys.executable, root / "benchmarks/alarms.py", path, "--runs", "30"]
     rows = subprocess.check_output(command, text=True).splitlines()[2:]
     assert rows == ["| 1 | 0 of 30 | 1 of 1 |", "| 20 | 0 of 30 | 1 of 1 |"]
+
+
+@pytest.mark.parametrize("form", ["{:.0f},0", "{:.2E}"])
+def test_ages_as_a_spreadsheet_writes_numbers(check, right, form):
+    assert (
+        check(right.assign(age_start=right["age_start"].map(form.format))).steps
+        == check(right).steps
+    )

@@ -17,6 +17,8 @@ from perbirth._text import percent_of
 
 _MOST_AT_AN_EDGE = 0.02  # of total fertility; seen: 0.007
 _MEAN_AGE = (21, 36)  # seen: 25.3 to 32.9
+# Fertility at 15-19, as a multiple of that at 10-14 and as a share. Seen: 18, and 0.0013.
+_LEAST_RISE, _LEAST_IN_THE_TEENS = 5, 0.0005
 _FLAT = 0.2  # its range over its mean; seen: 1.9 or more
 _NEIGHBOURS = (0.25, 4)  # seen: 0.39 to 3
 _MANY_CHILDREN, _OLDEST_OVER_YOUNGEST = 3, 1.1  # seen: 0.85
@@ -44,6 +46,7 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
     at_edges, mean_age = shares[:, _EDGES], (shares * gbd.AGE_MIDPOINTS).sum(axis=1)
     is_off = (
         at_any_age(at_edges > _MOST_AT_AN_EDGE)
+        | (shares[:, 1] < np.maximum(_LEAST_RISE * shares[:, 0], _LEAST_IN_THE_TEENS))
         | (mean_age < _MEAN_AGE[0])
         | (mean_age > _MEAN_AGE[1])
     )
@@ -52,8 +55,9 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
         first, last = map(percent_of, at_edges[year])
         return (
             f"{asfr.described(year)} has an age pattern that no fertility has: "
-            f"{first} of it lies at 10-14 and {last} at 50-54, where under 1% is usual, and the "
-            f"mean age at birth is {mean_age[year]:.0f}. {_ADVICE}"
+            f"{first} of it lies at 10-14 and {last} at 50-54, where under 1% is usual; "
+            f"{percent_of(shares[year, 1])} lies at 15-19, where many times that of 10-14 is usual; "
+            f"and the mean age at birth is {mean_age[year]:.0f}. {_ADVICE}"
         )
 
     # One figure for all ages is a simplification that is made on purpose, and no slip of a column.

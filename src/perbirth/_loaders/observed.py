@@ -66,7 +66,7 @@ def _header(cells: Sequence[str], known: dict[str, tuple[str, str]], where: str)
 
 def _age_start(text: str, end: str | None) -> float:
     """Raises ``ValueError`` with what is wrong."""
-    label = fold(text).replace("_", " ")
+    label = f"{min(bare.values()):f}" if (bare := readings(text)) else fold(text).replace("_", " ")
     if is_date_of_10_to_14(label):
         return gbd.AGE_STARTS[0]
     if re.search("neonatal|month|birth|^(<|under)", label):
@@ -79,7 +79,7 @@ def _age_start(text: str, end: str | None) -> float:
         raise ValueError("Expected the age at which a group starts, such as 10, or 10_to_14")
     start = float(match[1])
     stop = math.inf if match[3] else float(match[2]) + 1 if match[2] else start
-    stop = readings(end or "").get(".", stop)
+    stop = min(readings(end or "").values(), default=stop)
     group = start // gbd.AGE_WIDTH * gbd.AGE_WIDTH
     if start < gbd.AGE_END and stop > max(gbd.AGE_STARTS[0], group + gbd.AGE_WIDTH):
         raise ValueError("It spans several of the artifact's age groups. Give them one by one")

@@ -103,7 +103,8 @@ def _take(
                 _per_woman(values, women.means[:, :, None]),
                 _per_woman(means, women.means),
             )
-            slack = _per_woman(slack + means * women.slack, women.means)
+            with np.errstate(invalid="ignore"):  # events among no women, which are refused below
+                slack = _per_woman(slack + means * women.slack, women.means)
             sound &= ~np.isnan(women.means).any(axis=1)
         estimate.refusals += _tenfold_off(candidate, women.means, sound, choice)
         estimate.refusals += _above_ceiling(candidate, values, sound, over)
