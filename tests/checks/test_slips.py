@@ -98,7 +98,7 @@ def test_the_share_of_fertility_is_given(data):
 def test_a_low_fertility_shifted_late(data, first):
     asfr = np.array([[first], [0.02], [5], [25], [65], [70], [30], [4], [0.8]]) / 500
     change(data, lambda _: asfr * [1, 0.9, 1.1], covariate_id=13)
-    assert said(derive(data), "implausible", "0.01% lies at 15-19")
+    assert said(derive(data), "implausible", "0.01% at 15-19")
 
 
 def test_one_fertility_for_all_ages_is_only_noted(frames):

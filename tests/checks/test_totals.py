@@ -175,7 +175,7 @@ def test_strict_stops_the_large_slips_in_every_series(layout, root, tmp_path):
         for size, n, of in re.findall(r"(\d+)-fold: (\d+) of (\d+)", text)
     }
     assert counts[1000][1] >= 52 and counts[1000][0] >= 0.9 * counts[1000][1], text
-    missed = re.findall(r"missed \d+: (.*)", text.partition("100000-fold")[2].partition("\none")[0])
+    missed = re.findall(r"missed \d+: (.*)", re.search(r"100000-fold.*(\n  .*)*", text)[0])
     assert set(missed) <= {"measure 1 cause 741 down"}, text
 
 

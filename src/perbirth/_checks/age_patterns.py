@@ -55,8 +55,8 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
         first, last = map(percent_of, at_edges[year])
         return (
             f"{asfr.described(year)} has an age pattern that no fertility has: "
-            f"{first} of it lies at 10-14 and {last} at 50-54, where under 1% is usual; "
-            f"{percent_of(shares[year, 1])} lies at 15-19, where many times that of 10-14 is usual; "
+            f"{first} of it lies at 10-14 and {last} at 50-54 (usually under 1%), "
+            f"{percent_of(shares[year, 1])} at 15-19 (usually many times that at 10-14), "
             f"and the mean age at birth is {mean_age[year]:.0f}. {_ADVICE}"
         )
 
