@@ -31,11 +31,12 @@ def distinct(keys: Ints) -> list[int]:
 
 def at_any_age(cells: NDArray[Any]) -> Mask:
     """From (year, age) to the years in which any cell is true."""
-    return np.asarray(cells.any(axis=1))
+    years: Mask = np.logical_or.reduce(cells, axis=1)
+    return years
 
 
 def positions(cells: Mask) -> list[list[int]]:
-    found: list[list[int]] = np.argwhere(cells).tolist() if cells.any() else []
+    found: list[list[int]] = np.argwhere(cells).tolist() if np.count_nonzero(cells) else []
     return found
 
 

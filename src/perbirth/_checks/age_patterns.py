@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age
+from perbirth._arrays import Mask, at_any_age, positions
 from perbirth._checks.ranges import ALL_DEATHS, children_per_woman, implausible
 from perbirth._model import gbd
 from perbirth._model.causes import C741
@@ -30,11 +30,6 @@ _PRIME = np.array([20 <= start < 40 for start in gbd.AGE_STARTS])
 _ADVICE = "Check that its ages are not shifted, and that no column was sorted alone"
 
 
-def _shares(values: Floats) -> Floats:
-    shares: Floats = values / values.sum(axis=1, keepdims=True)
-    return shares
-
-
 def _label(age: int) -> str:
     return gbd.age_label(gbd.AGE_STARTS[age])
 
@@ -42,7 +37,7 @@ def _label(age: int) -> str:
 def fertility(inputs: Inputs) -> Iterator[Note]:
     """Girls under 15 and women past 49 have few of the births, anywhere."""
     asfr = inputs[gbd.ASFR]
-    shares = _shares(asfr.means)
+    shares = asfr.means / asfr.means.sum(axis=1, keepdims=True)
     at_edges, mean_age = shares[:, _EDGES], (shares * gbd.AGE_MIDPOINTS).sum(axis=1)
     is_off = (
         at_any_age(at_edges > _MOST_AT_AN_EDGE)
@@ -96,33 +91,27 @@ def population(inputs: Inputs) -> Iterator[Note]:
     return implausible(gbd.POPULATION, at_any_age(jumps) | is_inverted, message)
 
 
-def _at_the_edges(estimate: Estimate, women: Floats, of_births: Floats) -> Iterator[Note]:
-    shares = _shares(estimate.means * women)[:, _EDGES]
-    hidden = (estimate.slack * women)[:, _EDGES] / (estimate.means * women).sum(
-        axis=1, keepdims=True
-    )
-    is_off = (shares - hidden > _MOST_EVENTS[estimate.series.measure or 0]) & (
-        shares > 10 * of_births
-    )
-
-    def message(year: int) -> str:
-        edge = int(is_off[year].argmax())
-        return (
-            f"{estimate.described(year)} has {percent_of(shares[year, edge])} of its total at "
-            f"{_label(_EDGES[edge])}, which has {percent_of(of_births[year, edge])} of the births. "
-            f"{_ADVICE}"
-        )
-
-    return implausible(estimate.series, at_any_age(is_off), message)
-
-
 def causes(inputs: Inputs) -> Iterator[Note]:
     """A cause's events are where the births are. HIV's next to no deaths need not be."""
-    women = inputs[gbd.POPULATION].means
-    of_births = _shares(inputs[gbd.ASFR].means * women)[:, _EDGES]
-    for estimate in (one for measure in _MOST_EVENTS for one in inputs.of(measure)):
-        if estimate.values and estimate.series.entity != C741:
-            yield from _at_the_edges(estimate, women, of_births)
+    every = (one for measure in _MOST_EVENTS for one in inputs.of(measure))
+    estimates = [one for one in every if one.values and one.series.entity != C741]
+    events, slack = inputs.events([inputs[gbd.ASFR], *estimates])
+    totals = events.sum(axis=2, keepdims=True)
+    shares, hidden = events[..., _EDGES] / totals, slack[1:, :, _EDGES] / totals[1:]
+    of_births, shares = shares[0], shares[1:]
+    most = np.reshape([_MOST_EVENTS[one.series.measure or 0] for one in estimates], (-1, 1, 2))
+    is_off = (shares - hidden > most) & (shares > 10 * of_births)
+
+    def message(at: int, year: int) -> str:
+        edge = int(is_off[at, year].argmax())
+        return (
+            f"{estimates[at].described(year)} has {percent_of(shares[at, year, edge])} of its "
+            f"total at {_label(_EDGES[edge])}, which has {percent_of(of_births[year, edge])} of "
+            f"the births. {_ADVICE}"
+        )
+
+    for (at,) in positions(is_off.any(axis=(1, 2))):
+        yield from implausible(estimates[at].series, at_any_age(is_off[at]), partial(message, at))
 
 
 def gaps_filled_with_zero(inputs: Inputs) -> Iterator[Note]:

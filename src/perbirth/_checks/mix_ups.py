@@ -1,11 +1,13 @@
 """Series that hold something else than their labels say, or too few digits to hold anything."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perbirth._arrays import Floats
+from perbirth._arrays import positions
 from perbirth._checks.ranges import ALL_DEATHS, MODERATE, SEVERE, live_births
 from perbirth._model import gbd, plausible
 from perbirth._model.causes import C367
@@ -26,37 +28,32 @@ def _warning(series: Series, years: ArrayLike, message: str, kind: str = "mixed_
     return Note(series, np.asarray(years, bool), message, kind, "warning")
 
 
-def _with_ylls(inputs: Inputs) -> Iterator[tuple[Estimate, Floats]]:
-    """Each cause's YLDs, with the YLLs that its deaths make."""
-    for ylds in inputs.of(gbd.YLDS):
-        deaths = inputs.estimates.get(ylds.series._replace(measure=gbd.DEATHS))
-        if deaths and [one.entity for one in ylds.parts] == [one.entity for one in deaths.parts]:
-            yield ylds, deaths.means * plausible.USUAL_YEARS_LOST
-
-
 def dalys_as_ylds(inputs: Inputs) -> Iterator[Note]:
     """Where mothers die in any number, some cause loses more years to death than to disability."""
-    pairs, (low, high) = list(_with_ylls(inputs)), _LIKE_YLLS
-    advice = "Check that they are not DALYs or YLLs"
-    is_all = np.zeros(len(inputs.years), bool)
-    if len(pairs) >= _FEWEST_CAUSES:
-        deaths = sum(inputs.number(ylls / plausible.USUAL_YEARS_LOST) for _, ylls in pairs)
-        ratio = gbd.PER_100K * deaths / live_births(inputs)
-        above = [inputs.number(ylds.means) >= low * inputs.number(ylls) for ylds, ylls in pairs]
-        if (is_all := np.all(above, axis=0) & (ratio > _MANY_DEATHS)).any():
-            files = sorted({file for ylds, _ in pairs for file in ylds.files_in(is_all)})
-            message = (
-                f"no cause's YLDs, in {listing(files, 3)}, are below its YLLs, though those causes "
-                f"have {figure(ratio[is_all][-1])} deaths per 100,000 live births. {advice}"
-            )
-            yield _warning(pairs[0][0].series, is_all, message)
-    for ylds, ylls in pairs:
-        is_like = ((ylds.means > low * ylls) & (ylds.means < high * ylls)).all(axis=1) & ~is_all
-        if is_like.any():
-            subject = ylds.described(int(is_like.argmax()))
-            yield _warning(
-                ylds.series, is_like, f"{subject} follows its YLLs at every age. {advice}"
-            )
+    of_deaths = {tuple(p.entity for p in d.parts or [d.series]): d for d in inputs.of(gbd.DEATHS)}
+    pairs = {
+        one: of_deaths[causes]
+        for one in inputs.of(gbd.YLDS)
+        if (causes := tuple(part.entity for part in one.parts or [one.series])) in of_deaths
+    }
+    estimates, (low, high) = list(pairs), _LIKE_YLLS
+    (ylds, _), (deaths, _) = inputs.events(estimates), inputs.events(list(pairs.values()))
+    ylls, advice = deaths * plausible.USUAL_YEARS_LOST, "Check that they are not DALYs or YLLs"
+    ratio = gbd.PER_100K * deaths.sum(axis=(0, 2)) / live_births(inputs)
+    is_all = (ylds.sum(axis=2) >= low * ylls.sum(axis=2)).all(axis=0) & (ratio > _MANY_DEATHS)
+    is_all &= len(pairs) >= _FEWEST_CAUSES
+    if is_all.any():
+        files = sorted({file for one in estimates for file in one.files_in(is_all)})
+        message = (
+            f"no cause's YLDs, in {listing(files, 3)}, are below its YLLs, though those causes "
+            f"have {figure(ratio[is_all][-1])} deaths per 100,000 live births. {advice}"
+        )
+        yield _warning(estimates[0].series, is_all, message)
+    is_like = ((ylds > low * ylls) & (ylds < high * ylls)).all(axis=2) & ~is_all
+    for (at,) in positions(is_like.any(axis=1)):
+        subject = estimates[at].described(int(is_like[at].argmax()))
+        message = f"{subject} follows its YLLs at every age. {advice}"
+        yield _warning(estimates[at].series, is_like[at], message)
 
 
 def swapped_ylds(inputs: Inputs) -> Iterator[Note]:
@@ -78,22 +75,28 @@ def swapped_ylds(inputs: Inputs) -> Iterator[Note]:
 
 def on_a_bound(inputs: Inputs) -> Iterator[Note]:
     """A mean lies within its interval, and not on its end at every age."""
+    given = [
+        (inputs[series], year, values)
+        for series in inputs.needed
+        for year, values in inputs[series].values.items()
+        if not inputs[series].draws_in(year)
+    ]
     for column, bound in ((1, "lower"), (2, "upper")):
-        found = {}
-        for estimate in (inputs[series] for series in inputs.needed):
-            if own := [year for year in estimate.values if not estimate.draws_in(year)]:
-                summary = np.array([estimate.values[year] for year in own])
-                if (is_on := summary[..., 0] == summary[..., column]).all(axis=1).any():
-                    is_wide = summary[..., 2] - summary[..., 1] > 10 * estimate.slack[own]
-                    found[estimate] = np.zeros(len(inputs.years), bool)
-                    found[estimate][own] = is_on.all(axis=1) & is_wide.any(axis=1)
-        if struck := [estimate for estimate, years in found.items() if years.any()]:
-            first, others = struck[0], f", as do {len(struck) - 1} more series" * (len(struck) > 1)
+        found: dict[Estimate, list[int]] = defaultdict(list)
+        for estimate, year, values in given:
+            if values[:, 0].tolist() == values[:, column].tolist() and (
+                (values[:, 2] - values[:, 1] > 10 * estimate.slack[year]).any()
+            ):
+                found[estimate].append(year)
+        if found:
+            first, others = next(iter(found)), f", as do {len(found) - 1} more series"
             message = (
-                f"{first.described(int(found[first].argmax()))} sits on its {bound} bound at every "
-                f"age{others}. Check that the column of bounds was not copied over the values"
+                f"{first.described(min(found[first]))} sits on its {bound} bound at every age"
+                f"{others * (len(found) > 1)}. Check that the column of bounds was not copied "
+                "over the values"
             )
-            yield _warning(first.series, np.any(list(found.values()), axis=0), message)
+            years = np.isin(range(len(inputs.years)), [*chain(*found.values())])
+            yield _warning(first.series, years, message)
 
 
 def _misaligned(inputs: Inputs, parts: list[Series], whole: Series, what: str) -> Iterator[Note]:
@@ -102,10 +105,10 @@ def _misaligned(inputs: Inputs, parts: list[Series], whole: Series, what: str) -
         lineages = [one.lineage_in(year) for one in every]
         if all(one and len(one.draws) > 1 and one.role != "override" for one in lineages):
             *each, total = (one.values[year] for one in every)
-            gaps, size = np.add.reduce(each) - total, total.mean(axis=1)
+            gaps, size = sum(each) - total, total.mean(axis=1)
             slack = np.add.reduce([one.slack[year] for one in every])
             if (np.abs(gaps.mean(axis=1)) <= _BY_DRAW * size + slack).all():
-                spreads[year] = np.median((gaps.std(axis=1) - slack) / size)
+                spreads[year] = np.sort((gaps.std(axis=1) - slack) / size)[gbd.AGES // 2]
     if (is_off := spreads > _BY_DRAW).any():
         files = sorted({file for one in every for file in one.files_in(is_off)})
         message = (
@@ -127,20 +130,18 @@ def misaligned_draws(inputs: Inputs) -> Iterator[Note]:
 def rounding(inputs: Inputs) -> Iterator[Note]:
     """The digits that a file has must be enough to give each series that matters."""
     subcauses = [one for one in inputs.of(gbd.DEATHS) if one.series != ALL_DEATHS]
-    deaths = sum(inputs.number(one.means) for one in subcauses)
-    shares = {}
-    for estimate in (*subcauses, *inputs.of(gbd.INCIDENCE), *inputs.of(gbd.YLDS), inputs[gbd.ASFR]):
-        slack, total = inputs.number(estimate.slack), inputs.number(estimate.means)
-        matters = slack > _MATTERS * deaths if estimate.series.measure == gbd.DEATHS else True
-        # A series of nothing but zeros has a finding of its own.
-        if (is_off := (slack > _DECIDES * total) & (total > 0) & matters).any():
-            shares[estimate] = np.where(is_off, slack / total, 0.0)
-    if shares:
-        worst = max(shares, key=lambda estimate: shares[estimate].max())
-        others = f", and {len(shares) - 1} more series by over 25%" * (len(shares) > 1)
+    estimates = [*subcauses, *inputs.of(gbd.INCIDENCE), *inputs.of(gbd.YLDS), inputs[gbd.ASFR]]
+    totals, slack = (one.sum(axis=2) for one in inputs.events(estimates))
+    # A series of nothing but zeros has a finding of its own.
+    is_off, deaths = (slack > _DECIDES * totals) & (totals > 0), np.s_[: len(subcauses)]
+    is_off[deaths] &= slack[deaths] > _MATTERS * totals[deaths].sum(axis=0)
+    if count := is_off.any(axis=1).sum():
+        shares = np.where(is_off, slack / totals, 0.0)
+        worst, year = divmod(int(shares.argmax()), len(inputs.years))
+        others = f", and {count - 1} more series by over 25%" * int(count > 1)
         message = (
-            f"{worst.described(int(shares[worst].argmax()))} has so few digits that rounding may "
-            f"have moved its total by {percent_of(shares[worst].max())}{others}. Rounding then "
+            f"{estimates[worst].described(year)} has so few digits that rounding may "
+            f"have moved its total by {percent_of(shares.max())}{others}. Rounding then "
             "decides the stored values: download or save the file again, with all its digits"
         )
-        yield _warning(worst.series, np.any(list(shares.values()), axis=0), message, "rounded")
+        yield _warning(estimates[worst].series, is_off.any(axis=0), message, "rounded")

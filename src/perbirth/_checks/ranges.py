@@ -1,10 +1,10 @@
 """Each series against the real world: all ages together, year by year, on the means."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
+from perbirth._arrays import Floats, Mask, positions
 from perbirth._model import gbd, plausible
 from perbirth._model.causes import C366, S180, S181, assumed_base
 from perbirth._model.estimates import Estimate, Inputs, Note
@@ -77,14 +77,15 @@ def children(inputs: Inputs) -> Iterator[Note]:
     return _held_to(plausible.CHILDREN, inputs[gbd.ASFR], children_per_woman(inputs))
 
 
-def _per_birth(inputs: Inputs, series: Series, births: Floats) -> tuple[Range, Floats, Floats]:
-    estimate = inputs[series]
-    limits = range_of_sum(estimate.parts or [series])
-    values, slack = (
-        limits.per * (inputs.number(rates, series.women) / births)
-        for rates in (estimate.means, estimate.slack)
-    )
-    return limits, values, slack
+def _per_birth(
+    inputs: Inputs, estimates: Sequence[Estimate], births: Floats
+) -> Iterator[tuple[Estimate, Range, Floats, Floats]]:
+    """Those that are ever out of range, each with its range, its values by year and their slack."""
+    ranges = [range_of_sum(one.parts or (one.series,)) for one in estimates]
+    per, low, high = np.reshape([(r.per, r.low, r.high) for r in ranges], (-1, 3, 1)).swapaxes(0, 1)
+    values, slack = (per * (one.sum(axis=2) / births) for one in inputs.events(estimates))
+    for (at,) in positions(((values < low) | (values > high)).any(axis=1)):
+        yield estimates[at], ranges[at], values[at], slack[at]
 
 
 def _is_excused(inputs: Inputs, series: Series, births: Floats) -> Mask:
@@ -95,29 +96,33 @@ def _is_excused(inputs: Inputs, series: Series, births: Floats) -> Mask:
 
 def is_named(inputs: Inputs, series: Series, births: Floats) -> Mask:
     """The years in which it, or what it is assumed from, is out of range."""
-    return _outside(*_per_birth(inputs, series, births)) | _is_excused(inputs, series, births)
+    years = _is_excused(inputs, series, births)
+    for _, limits, values, slack in _per_birth(inputs, [inputs[series]], births):
+        years |= _outside(limits, values, slack)
+    return years
 
 
 def per_birth(inputs: Inputs) -> Iterator[Note]:
     """Each cause's cases, deaths and YLDs per live birth."""
-    births = live_births(inputs)
-    for series in (one for one in inputs.needed if one.is_burden):
-        limits, values, slack = _per_birth(inputs, series, births)
-        values[_is_excused(inputs, series, births)] = np.nan
+    births, burdens = live_births(inputs), [inputs[one] for one in inputs.needed if one.is_burden]
+    for estimate, limits, values, slack in _per_birth(inputs, burdens, births):
+        values[_is_excused(inputs, estimate.series, births)] = np.nan
         base = None
-        if inputs[series].years_with(form="assumed").any():
-            base = inputs[assumed_base(series)]
+        if estimate.years_with(form="assumed").any():
+            base = inputs[assumed_base(estimate.series)]
             base = inputs[assumed_base(base.series)] if not base.values else base
-        yield from _held_to(limits, inputs[series], values, slack, base)
+        yield from _held_to(limits, estimate, values, slack, base)
 
 
 def severe_fraction(inputs: Inputs) -> Iterator[Note]:
-    if {MODERATE, SEVERE} <= {*inputs.needed}:
+    if not {MODERATE, SEVERE} <= {*inputs.needed}:
+        return
+    moderate, severe = (inputs.number(inputs[one].means) for one in (MODERATE, SEVERE))
+    if _outside(
+        limits := plausible.SEVERE_FRACTION, fraction := severe / (moderate + severe)
+    ).any():
         births = live_births(inputs)
-        moderate, severe = (inputs.number(inputs[one].means) for one in (MODERATE, SEVERE))
-        fraction = severe / (moderate + severe)
         fraction[is_named(inputs, MODERATE, births) | is_named(inputs, SEVERE, births)] = np.nan
-        limits = plausible.SEVERE_FRACTION
         is_swapped = (fraction > limits.high) & ~_outside(limits, 1 - fraction)
         yield from _held_to(limits, inputs[SEVERE], np.where(is_swapped, np.nan, fraction))
         swap = "s180 and s181 may be swapped: the other way round would fit"
@@ -133,8 +138,9 @@ def all_deaths(inputs: Inputs) -> Iterator[Note]:
     if not inputs.has_all_causes or ALL_DEATHS in inputs.needed:
         return
     limits, births, parts = plausible.ALL_DEATHS, live_births(inputs), list(inputs.of(gbd.DEATHS))
-    values = limits.per * (inputs.number(np.add.reduce([one.means for one in parts])) / births)
-    slack = limits.per * (inputs.number(np.add.reduce([one.slack for one in parts])) / births)
+    values, slack = (limits.per * (one.sum(axis=(0, 2)) / births) for one in inputs.events(parts))
+    if not (is_off := _outside(limits, values, slack)).any():
+        return
     named = np.any([is_named(inputs, one.series, births) for one in parts], axis=0)
 
     def message(year: int) -> str:
@@ -143,7 +149,7 @@ def all_deaths(inputs: Inputs) -> Iterator[Note]:
         source = f", from {listing(files, 3)} and read as {listing(units)}," * bool(units)
         return f"the sum of all maternal deaths{source} {limits.verdict(values[year])}"
 
-    yield from implausible(ALL_DEATHS, _outside(limits, values, slack) & ~named, message)
+    yield from implausible(ALL_DEATHS, is_off & ~named, message)
 
 
 def rounded_away(inputs: Inputs, series: Series) -> Mask:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
@@ -118,7 +118,14 @@ class Inputs:
     def years_of(self, note: Note) -> list[int]:
         return list(self.years if note.years is None else compress(self.years, note.years))
 
-    def number(self, rates: Floats, women: Series = gbd.POPULATION) -> Floats:
+    def number(self, rates: Floats) -> Floats:
         """By year, among all the women."""
-        numbers: Floats = (rates * self[women].means).sum(axis=1)
+        numbers: Floats = (rates * self[gbd.POPULATION].means).sum(axis=1)
         return numbers
+
+    def events(self, estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
+        """(estimate, year, age): the numbers, and their slack. Far quicker than one by one."""
+        shape = (len(estimates), 3, len(self.years), gbd.AGES)
+        every = [(one.means, one.slack, self[one.series.women].means) for one in estimates]
+        means, slack, women = np.reshape(every, shape).swapaxes(0, 1)
+        return means * women, slack * women

@@ -5,7 +5,7 @@ Where a range comes from real figures, they are those of GBD 2016 for 194 countr
 """
 
 import math
-from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from perbirth._model import gbd
@@ -86,7 +86,8 @@ def range_of(series: Series) -> Range:
     return limits._replace(low=0) if series.older else limits  # fistula can be all but gone
 
 
-def range_of_sum(parts: Sequence[Series]) -> Range:
+@cache
+def range_of_sum(parts: tuple[Series, ...]) -> Range:
     """Some of the parts may be zero, so the floor is the lowest of their floors."""
     ranges = [range_of(part) for part in parts]
     high = sum(one.high for one in ranges)

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
+from perbirth._arrays import Floats, Ints, Mask
 from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._transform.evaluate import Arrays, evaluate
@@ -17,6 +16,7 @@ from perbirth._transform.evaluate import Arrays, evaluate
 # By cause and measure. Besides the measures of the table there are "exposed", and the cases of
 # each timing and severity.
 Measures = dict[tuple[str, str], Floats]
+_CELLS_AT_ONCE = 1000  # each has a hundred or so combinations of cases
 
 
 class Leaf(NamedTuple):
@@ -77,6 +77,18 @@ def cap_matters(graph: Graph) -> bool:
     return any(_at_risk(decisions).any() for decisions in groups)
 
 
+def _states(decision: Decision, axis: int, cells: tuple[Ints, ...]) -> Floats:
+    """The chances and cfrs of no fatal case and of each kind of one, along an axis of their own."""
+    fatal = [
+        (decision.risk[cells] * leaf.share[cells], leaf.cfr[cells])
+        for leaf in decision.leaves
+        if leaf.cfr.any()
+    ]
+    neither = np.ones(len(cells[0])) - sum(chance for chance, _ in fatal)
+    states = np.array([(neither, 0 * neither), *fatal]).swapaxes(0, 1)
+    return states.reshape(2, -1, *[1] * axis, len(neither))
+
+
 def _lost_to_cap(decisions: Sequence[Decision]) -> dict[str, Floats]:
     """By cause, the deaths per exposed woman that capping the summed cfr at 1 takes away.
 
@@ -85,22 +97,17 @@ def _lost_to_cap(decisions: Sequence[Decision]) -> dict[str, Floats]:
     lost: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
     if not (at_risk := _at_risk(decisions)).any():
         return lost
-    states = []
-    for one in decisions:
-        fatal = [
-            ((one.risk * leaf.share)[at_risk], leaf.cfr[at_risk])
-            for leaf in one.leaves
-            if leaf.cfr.any()
-        ]
-        neither = np.ones(at_risk.sum()) - sum(chance for chance, _ in fatal)
-        states.append([(neither, np.zeros_like(neither)), *fatal])
     for one in decisions:
         lost[one.cause] = np.zeros(at_risk.shape)
-    for combination in product(*states):
-        chances, cfrs = zip(*combination, strict=True)
-        excess = np.prod(chances, axis=0) * (1 - 1 / np.maximum(1, np.sum(cfrs, axis=0)))
+    where = np.argwhere(at_risk)
+    for start in range(0, len(where), _CELLS_AT_ONCE):
+        cells = tuple(where[start : start + _CELLS_AT_ONCE].T)
+        chances, cfrs = zip(
+            *(_states(one, at, cells) for at, one in enumerate(decisions)), strict=True
+        )
+        excess = reduce(np.multiply, chances) * (1 - 1 / np.maximum(1, reduce(np.add, cfrs)))
         for one, cfr in zip(decisions, cfrs, strict=True):
-            lost[one.cause][at_risk] += excess * cfr
+            lost[one.cause][cells] += (excess * cfr).reshape(-1, len(cells[0])).sum(axis=0)
     return lost
 
 

@@ -1,5 +1,6 @@
 """The life table that gives GBD's own years lost per death."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -16,8 +17,8 @@ _DECIMALS = 3  # past these, the figures differ only by their files' rounding
 def _median(values: Floats) -> Floats:
     """Over the first axis, of those that are not NaN. ``np.nanmedian`` is slow on small arrays."""
     ranked, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
-    middle = (np.take_along_axis(ranked, at, axis=0)[0] for at in ((count - 1) // 2, count // 2))
-    median: Floats = np.add(*middle) / 2
+    middle = np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), axis=0)
+    median: Floats = middle.sum(axis=0) / 2
     return median
 
 
@@ -47,5 +48,5 @@ def years_lost_by_key(
         if ylls := needs.ylls_of(group):
             own = [years_lost[one] for one in ylls if one in years_lost] or years_lost.values()
             by_year = _median(np.array(list(own))).round(_DECIMALS).tolist()
-            found[name] = [[None if np.isnan(one) else one for one in row] for row in by_year]
+            found[name] = [[None if math.isnan(one) else one for one in row] for row in by_year]
     return found

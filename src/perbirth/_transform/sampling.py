@@ -22,23 +22,20 @@ Z95 = 1.96
 GLOBAL = "global"
 USUAL_SHARING = 0.6  # the correlation between two subcauses' deaths: GBD 2021's median
 _ROUNDS = 4
-# Each 16-bit number with its bits in the opposite order.
-_MIRROR = (
-    np.packbits(np.unpackbits(np.arange(1 << 16, dtype="<u2").view(np.uint8), bitorder="little"))
-    .view(">u2")
-    .astype(np.uint32)
-)
+_MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def _mirrored(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    return np.asarray(_MIRROR.take(bits & 0xFFFF) << 16 | _MIRROR.take(bits >> 16), np.uint32)
+    """Each number with its bits in the opposite order: those of each byte, and the bytes."""
+    swapped = np.frombuffer(bits.astype("<u4", copy=False).tobytes().translate(_MIRROR), ">u4")
+    return swapped.astype(np.uint32).reshape(bits.shape)
 
 
 def _scrambled(bits: NDArray[np.uint32], keys: NDArray[np.uint32]) -> NDArray[np.uint32]:
     """Flips each bit by a hash of the lower ones, as a sum and an even product do."""
-    for term, factor in keys:
+    for term, factor in zip(keys[:, 0], keys[:, 1] << 1, strict=True):
         bits = bits + term
-        bits ^= bits * (factor << 1)
+        bits ^= bits * factor
     return bits
 
 

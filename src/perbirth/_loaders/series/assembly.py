@@ -55,7 +55,9 @@ def inputs_of(
     if lacking := [series for series in needed if not coverage.whole(series)]:
         raise Lacking(_listed(problems, explain(lacking, coverage, given)))
     winners = [winner for series in needed for winner in choice.winners(series)]
-    draws = common_draws([o for one, years in winners for o in one.origins_in(years)], asked_draws)
+    draws = common_draws(
+        [o for one, years in winners for o in one.origins_of_win(years)], asked_draws
+    )
 
     def converted(choice: Choice) -> tuple[Inputs, list[Note]]:
         estimates, notes = convert(choice, [*needed, *besides])

@@ -62,12 +62,19 @@ class Candidate:
         rows = self.rows[:, year, age]
         return f"{self.origin_at(year, age).where}, row {rows[rows > 0][0]}"
 
+    def origins_of_win(self, years: Mask) -> list[Origin]:
+        """For years that it has won, and so has rows in. Nearly always there is one table."""
+        return self.origins if len(self.origins) == 1 else self.origins_in(years)
+
     def origins_in(self, cells: Mask) -> list[Origin]:
         """Those with a row in these years, or in these (year, age) cells."""
-        return [one for one, rows in zip(self.origins, self.rows, strict=True) if rows[cells].any()]
+        return [
+            one for at, one in enumerate(self.origins) if np.count_nonzero(self.rows[at][cells])
+        ]
 
 
-def _in_unit(origin: Origin, kind: Kind, units: Units) -> Origin:
+def _unit_of(origin: Origin, kind: Kind, units: Units) -> tuple[int, str, str]:
+    """The people that a value is for, why, and the unit in words."""
     series, per, why = kind.series, 1, origin.why_this_unit * origin.is_fallback
     if kind.per != UNSTATED:
         per, why = kind.per, "as its rows say"
@@ -83,7 +90,7 @@ def _in_unit(origin: Origin, kind: Kind, units: Units) -> Origin:
         unit = "a ratio to live births"
     elif series.measure == gbd.RATIO:
         unit = "deaths per 100,000 live births"
-    return replace(origin, per=per, why_this_unit=why, unit=unit)
+    return per, why, unit
 
 
 def rate_unit(per: int) -> str:
@@ -143,7 +150,11 @@ def laid_out(
     """A candidate for each kind of row in a table. All kinds are worked on at once."""
     ids, numbers = table.ids, distinct(table.ids[:, KIND])
     kinds = [KINDS[number] for number in numbers]
-    origins = [_in_unit(table.origin, kind, units) for kind in kinds]
+    of_kinds = [_unit_of(table.origin, kind, units) for kind in kinds]
+    read_as = {
+        u: replace(table.origin, per=u[0], why_this_unit=u[1], unit=u[2]) for u in {*of_kinds}
+    }
+    origins = [read_as[unit] for unit in of_kinds]
     kind_of_row = np.searchsorted(numbers, ids[:, KIND])
     per = np.array([origin.per for origin in origins])[kind_of_row]
     raw, means, is_sound = _judged(table)

@@ -9,7 +9,7 @@ from perbirth._loaders.layouts.sources import ORDINARY, Origin
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice, unmodelled
 from perbirth._loaders.series.implied import Quotients
-from perbirth._model import gbd, plausible
+from perbirth._model import gbd, needs, plausible
 from perbirth._model.causes import assumed_base
 from perbirth._model.estimates import Estimate, Lineage, Note, Refusal
 from perbirth._model.gbd import Series
@@ -30,7 +30,7 @@ def convert(choice: Choice, wanted: Iterable[Series]) -> tuple[dict[Series, Esti
             _take(estimate, candidate, won, women, choice)
         if series.measure == gbd.PEOPLE or series == gbd.ASFR:
             notes += _fill_head_count(estimate, women, choice)
-        if (years := choice.can_assume(series)).any():
+        if series in choice.assumed and (years := choice.can_assume(series)).any():
             base = 1.0 if series == gbd.SBR else estimates[assumed_base(series)].means[years]
             estimate.means[years], estimate.slack[years] = choice.assumed[series] * base, 0
             estimate.lineages.append(Lineage(years, "assumed", "a figure from the settings"))
@@ -43,9 +43,9 @@ def convert(choice: Choice, wanted: Iterable[Series]) -> tuple[dict[Series, Esti
 def _put(
     estimate: Estimate, lineage: Lineage, values: Floats, means: Floats, slack: Floats
 ) -> None:
-    years = lineage.years
-    estimate.means[years], estimate.slack[years] = means[years], slack[years]
-    estimate.values |= {year: values[year] for year in np.flatnonzero(years).tolist()}
+    np.copyto(estimate.means, means, where=(years := lineage.years[:, None]))
+    np.copyto(estimate.slack, slack, where=years)
+    estimate.values |= {year: values[year] for year in years.nonzero()[0].tolist()}
     estimate.lineages.append(lineage)
 
 
@@ -58,9 +58,9 @@ def lineage_of(
     releases = {
         (release, origin.source.name, origin.source.role)
         for candidate, _ in used
-        for origin, own in zip(candidate.origins, candidate.releases, strict=True)
+        for at, origin in enumerate(candidate.origins)
         if origin.source.releases and origin in origins
-        for release in filter(None, distinct(own[years].ravel()))
+        for release in filter(None, distinct(candidate.releases[at][years].ravel()))
     }
     files = tuple(sorted({origin.source.name for origin in origins}))
     role, draws = ("", ()) if form == "implied" else (origins[0].source.role, origins[0].draws)
@@ -85,16 +85,20 @@ def _take(
 ) -> None:
     """The way of most numbers: a rate stays as it is, and a number is divided by the women."""
     zeros = unmodelled(candidate)
-    if not (years := won & (candidate.present | zeros).all(axis=1)).any():
+    if not np.count_nonzero(years := won & (candidate.present | zeros).all(axis=1)):
         return
-    origins, rank, over = candidate.origins_in(years), candidate.rank, ""
+    origins, rank, over = candidate.origins_of_win(years), candidate.rank, ""
     values = candidate.values[..., : len(origins[0].draws) or None]
-    means, slack = np.where(zeros, 0.0, candidate.means), np.where(zeros, 0.0, candidate.slack)
+    means, slack = candidate.means, candidate.slack
+    if candidate.series in needs.UNMODELLED_AGES:
+        means, slack = np.where(zeros, 0.0, means), np.where(zeros, 0.0, slack)
+        estimate.unmodelled = estimate.unmodelled | (zeros & years[:, None])
     faults = [Refusal(year, fault) for (year, _), fault in candidate.faults.items() if years[year]]
     estimate.refusals += faults
     if candidate.series.measure != gbd.PEOPLE:
         sound = years.copy()
-        sound[[fault.year for fault in faults]] = False
+        for fault in faults:
+            sound[fault.year] = False
         if not rank.is_rate:
             source = women.lineage_in(int(years.argmax()))
             verb = "in" if source and source.role else "implied by"
@@ -113,7 +117,6 @@ def _take(
     form = f"{spread}, {'rate' if rank.is_rate else 'number'}"
     lineage = lineage_of(years, form, _how_read(origins[0], over), [(candidate, years)])
     _put(estimate, lineage, values, means, slack)
-    estimate.unmodelled = estimate.unmodelled | (zeros & years[:, None])
 
 
 def _above_ceiling(
@@ -228,9 +231,10 @@ def _undo_smoothing(women: Estimate, choice: Choice) -> Iterator[Note]:
 
 
 def _as_given(candidate: Candidate) -> Estimate:
+    years: Mask = np.logical_or.reduce(candidate.rows, axis=2)
     lineages = [
-        Lineage(at_any_age(rows), "", origin.unit, (origin.source.name,), origin.source.role)
-        for origin, rows in zip(candidate.origins, candidate.rows, strict=True)
+        Lineage(years[at], "", origin.unit, (origin.source.name,), origin.source.role)
+        for at, origin in enumerate(candidate.origins)
     ]
     return Estimate(candidate.series, candidate.means, candidate.slack, lineages)
 

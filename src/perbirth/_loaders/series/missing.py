@@ -44,6 +44,9 @@ class Coverage:
         return bool(self._choice.has(series)[self._years].any())
 
     def whole(self, series: Series) -> bool:
+        winners = self._choice.winners(series)
+        if len(winners) == 1 and winners[0][0].present.all():
+            return True  # as is usual, and far quicker to see
         return bool(self._choice.covered(series)[self._years].all())
 
     def gaps(self) -> dict[str, list[Series]]:

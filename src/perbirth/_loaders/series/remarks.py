@@ -31,7 +31,7 @@ def _each_of(years: Mask) -> Iterator[tuple[int, Mask]]:
 def _on_origin(series: Series, choice: Choice) -> Iterator[Note]:
     """Whatever was unusual about where a series came from."""
     for candidate, years in choice.winners(series):
-        origins = candidate.origins_in(years)
+        origins = candidate.origins_of_win(years)
         files = listing(sorted({origin.source.name for origin in origins}))
         if candidate.rank.priority == OVERRIDE:
             yield Note(series, years, f"{series} is taken from the override {files}")

@@ -35,9 +35,9 @@ class Rounding(NamedTuple):
 
 def _places(value: float) -> tuple[int, int]:
     """Its decimals and its significant digits. Past twelve digits lies only arithmetic's noise."""
-    mantissa, exponent = f"{value:.11e}".split("e")
-    digits = len(mantissa.replace(".", "").rstrip("0"))
-    return max(0, digits - 1 - int(exponent)), digits
+    text = f"{value:.11e}"
+    digits = len(text[:13].rstrip("0")) - 1
+    return max(0, digits - 1 - int(text[14:])), digits
 
 
 def _is_used_up(counts: Sequence[int]) -> bool:
