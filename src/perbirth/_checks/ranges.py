@@ -118,9 +118,8 @@ def severe_fraction(inputs: Inputs) -> Iterator[Note]:
     if not {MODERATE, SEVERE} <= {*inputs.needed}:
         return
     moderate, severe = (inputs.number(inputs[one].means) for one in (MODERATE, SEVERE))
-    if _outside(
-        limits := plausible.SEVERE_FRACTION, fraction := severe / (moderate + severe)
-    ).any():
+    limits, fraction = plausible.SEVERE_FRACTION, severe / (moderate + severe)
+    if _outside(limits, fraction).any():
         births = live_births(inputs)
         fraction[is_named(inputs, MODERATE, births) | is_named(inputs, SEVERE, births)] = np.nan
         is_swapped = (fraction > limits.high) & ~_outside(limits, 1 - fraction)
