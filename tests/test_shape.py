@@ -11,7 +11,7 @@ ORDER = [
         "_version",
         "_errors",
         "_text",
-        "_troubles",
+        "_messages",
         "_arrays",
         "_interrupts",
         "_atomic",

@@ -36,11 +36,11 @@ logging.getLogger("perbirth").addHandler(logging.NullHandler())
 
 if TYPE_CHECKING:
     from perbirth._artifact.mapping import Artifact
-    from perbirth._validation.results import Validation
+    from perbirth._validation.verdicts import Validation
 else:
     _HOMES = {
         "Artifact": "_artifact.mapping",
-        "Validation": "_validation.results",
+        "Validation": "_validation.verdicts",
     }
 
     def __getattr__(name: str) -> object:

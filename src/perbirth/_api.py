@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from perbirth._batch.outcome import Outcome
     from perbirth._merge.outcome import Merge
     from perbirth._settings.schema import Settings
-    from perbirth._validation.results import Validation
+    from perbirth._validation.verdicts import Validation
 
 StrPath: TypeAlias = "str | os.PathLike[str]"
 Extracts: TypeAlias = "StrPath | pd.DataFrame | Iterable[StrPath | pd.DataFrame]"
@@ -87,9 +87,9 @@ def derive(
     """
     from perbirth._artifact.mapping import Artifact
     from perbirth._batch.deriving import derive_artifact
-    from perbirth._batch.plan import Plan
+    from perbirth._batch.plan import BuildPlan
     from perbirth._loaders.extracts import Extracts
-    from perbirth._loaders.series.missing import Lacking
+    from perbirth._loaders.series.missing import MissingSeries
     from perbirth._text import listing
 
     settings, frames = _settings(
@@ -104,7 +104,7 @@ def derive(
         preset=preset,
         lifetime_ylds=lifetime_ylds,
     )
-    plan = Plan(settings, Extracts(settings, frames))
+    plan = BuildPlan(settings, Extracts(settings, frames))
     names = [place.location.name for place in plan.places]
     if len(names) > 1:
         raise InputError(f"derive takes one location. Pass one of {listing(names)} as `location`.")
@@ -112,7 +112,7 @@ def derive(
     try:
         artifact, used = derive_artifact(next(plan.tasks()))
     except InputError as error:
-        remarks = plan.remarks if isinstance(error, Lacking) else []
+        remarks = plan.remarks if isinstance(error, MissingSeries) else []
         raise InputError("\n".join([f"{names[0]}: {error}", *remarks])) from None
     plan.warn_of_unused({plan.places[0].location: used})
     return Artifact(artifact)
@@ -200,7 +200,7 @@ def validate(
     """
     from perbirth._artifact.mapping import Artifact, contents_of
     from perbirth._artifact.reading import read_artifact
-    from perbirth._batch.validating import Run
+    from perbirth._batch.validating import ValidationRun
 
     for name, value in (("simulants", simulants), ("seed", seed)):
         if not hasattr(value, "__index__") or value < 0:
@@ -216,9 +216,9 @@ def validate(
     else:
         contents = read_artifact(_path(artifact, "artifact"), added_too=False)
     own = None if results is None else _path(results, "results")
-    return Run(int(simulants), int(seed), draw, 1, True, false_alarm_rate, own, scenario).on(
-        contents
-    )
+    return ValidationRun(
+        int(simulants), int(seed), draw, 1, True, false_alarm_rate, own, scenario
+    ).on(contents)
 
 
 def merge(

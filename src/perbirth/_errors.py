@@ -1,10 +1,17 @@
 """The exceptions that perbirth raises."""
 
+from collections.abc import Hashable
+
 _EXTRAS = {"report": "jinja2 matplotlib", "cluster": "distributed"}
 
 
 class PerbirthError(Exception):
     """The base of every error that perbirth raises. Its text is written for the user."""
+
+    def __init__(self, *args: object, topic: Hashable = None) -> None:
+        super().__init__(*args)
+        # Errors that differ only in their figures have the same topic, and are told once.
+        self._topic = topic
 
 
 class InputError(PerbirthError):
@@ -20,6 +27,11 @@ def missing_extra(feature: str, extra: str) -> PerbirthError:
         f"{feature} needs perbirth's '{extra}' extra. "
         f'Run: pip install {_EXTRAS[extra]} (or, in a clone, pip install ".[{extra}]")'
     )
+
+
+def topic_of(error: Exception) -> Hashable:
+    """Return the topic of the ``Message`` that tells an error."""
+    return error._topic if isinstance(error, PerbirthError) else None
 
 
 def in_words(error: Exception) -> str:

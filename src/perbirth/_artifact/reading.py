@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from perbirth._artifact.contents import AnyArtifact, Contents
 from perbirth._artifact.frames import Opaque, Stored
-from perbirth._artifact.hdf import seal, skeletons
+from perbirth._artifact.hdf import layout_cache, seal
 from perbirth._artifact.hdf.reader import (
     LackingFilter,
     Unreadable,
@@ -127,7 +127,7 @@ def _contents(stored: Stored, provenance: Provenance, path: Path) -> Contents:
 
 
 def _of_known_skeleton(image: bytes, path: Path) -> Contents | None:
-    stored = skeletons.read_known(image)
+    stored = layout_cache.read_known(image)
     if stored is None or not is_our_record(record := stored.get(structure.PROVENANCE)):
         return None
     provenance, own = checked_provenance(record, str(path)), own_keys(record)
@@ -139,7 +139,7 @@ def _of_known_skeleton(image: bytes, path: Path) -> Contents | None:
 def _read(path: Path, added_too: bool) -> Contents:
     where = str(path)
     with path.open("rb") as file:
-        image = skeletons.image_of(file)
+        image = layout_cache.image_of(file)
         if image and (contents := _of_known_skeleton(image, path)):
             return contents
         with open_hdf(io.BytesIO(image) if image else file, where) as root:
@@ -148,7 +148,7 @@ def _read(path: Path, added_too: bool) -> Contents:
             found, own = nodes(root), own_keys(record)
             stored = read_keys(found, own, where, added_too)
             if image and found.keys() == set(own):
-                skeletons.learn(image, found)
+                layout_cache.learn(image, found)
     return _contents(stored, provenance, path)
 
 

@@ -15,7 +15,7 @@ def store(artifact: Contents, path: Path, force: bool) -> bool:
     with ExitStack() as stack:
         try:
             file = stack.enter_context(path.open("rb"))
-            from perbirth._artifact.existing import is_up_to_date
+            from perbirth._artifact.replaceable import is_up_to_date
 
             if is_up_to_date(file, path, artifact.provenance, force):
                 return False

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING
 from perbirth._atomic import clear_leftovers, make_folder
 from perbirth._batch import cluster, workers
 from perbirth._batch.outcome import BuildError, Outcome
-from perbirth._batch.plan import ACCEPTED_MARK, Plan
+from perbirth._batch.plan import ACCEPTED_MARK, BuildPlan
 from perbirth._batch.task import Destination, Result, run_task
 from perbirth._loaders.extracts import Extracts
-from perbirth._model.findings import summarize
+from perbirth._messages import Message, said_once
+from perbirth._model.findings import Level, summarize
 from perbirth._model.places import Location
 from perbirth._settings.schema import Settings
 from perbirth._text import counted
-from perbirth._troubles import said_once
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ def run_build(
     finished: list[Result] = []
     with ExitStack() as stack:
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
-        plan = Plan(settings, Extracts(settings, frames, jobs or workers.cores()))
+        plan = BuildPlan(settings, Extracts(settings, frames, jobs or workers.cores()))
         destination = Destination(folder.absolute(), strict, force, plan.warn_of_unplaced())
         total = len(plan.places)
         jobs = workers.jobs_for(total, jobs)
@@ -70,34 +70,49 @@ def run_build(
     }
     if len(used) == total:
         plan.warn_of_unused(used)
-    if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:
+    if failed := [result for result in _in_order(finished) if result.outcome.status == "failed"]:
         remarks = plan.remarks if any(one.lacks_series for one in finished) else []
         raise BuildError("\n".join([_failures(failed, total), *remarks]), outcomes)
     return outcomes
 
 
-def _lines(result: Result, level: str) -> list[str]:
-    draws, accepted = result.outcome.draws or 0, set(result.accepted)
-    lines = summarize((one for one in result.outcome.findings if one not in accepted), level, draws)
-    return lines + [line + ACCEPTED_MARK for line in summarize(result.accepted, level, draws)]
+def _messages(result: Result, level: Level) -> list[Message]:
+    """Return a location's findings of one level, with those that were accepted last."""
+    location, draws = result.outcome.location, result.outcome.draws or 0
+    accepted = set(result.accepted)
+    others = [finding for finding in result.outcome.findings if finding not in accepted]
+    messages = [line.about(location) for line in summarize(others, level, draws)]
+    for line in summarize(result.accepted, level, draws):
+        topic = (line.kind, line.key, "accepted")
+        messages.append(Message(subject=location, text=line.text + ACCEPTED_MARK, topic=topic))
+    return messages
+
+
+def _in_order(results: list[Result]) -> list[Result]:
+    return sorted(results, key=lambda result: (result.outcome.location, result.outcome.path))
 
 
 def _log_findings(finished: list[Result]) -> None:
     """At the end, so that locations can share a message. With -v each has its own."""
-    results = sorted(finished, key=lambda one: (one.outcome.location, one.outcome.path))
-    warnings = [(one.outcome.location, line) for one in results for line in _lines(one, "warning")]
+    results = _in_order(finished)
+    warnings = [message for result in results for message in _messages(result, "warning")]
     if not log.isEnabledFor(logging.INFO):
-        for message in said_once(warnings):
-            log.warning("%s", message)
+        for line in said_once(warnings):
+            log.warning("%s", line)
         return
     for warning in warnings:
-        log.warning("%s: %s", *warning)
-    for message in said_once(
-        (r.outcome.location, line) for r in results for line in _lines(r, "info")
-    ):
-        log.info("%s", message)
+        log.warning("%s: %s", warning.subject, warning.text)
+    for line in said_once(message for result in results for message in _messages(result, "info")):
+        log.info("%s", line)
 
 
-def _failures(failed: list[Outcome], total: int) -> str:
-    entries = said_once((one.location, one.error or "") for one in failed)
+def _failures(failed: list[Result], total: int) -> str:
+    entries = said_once(
+        Message(
+            subject=result.outcome.location,
+            text=result.outcome.error or "",
+            topic=result.error_topic,
+        )
+        for result in failed
+    )
     return "\n\n".join([f"{len(failed)} of {counted(total, 'location')} failed.", *entries])

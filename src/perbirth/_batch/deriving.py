@@ -22,15 +22,15 @@ from perbirth._loaders.layouts.sources import OVERRIDE, Source
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.assembly import Assembled, assemble
 from perbirth._loaders.series.assumptions import as_settings
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
 from perbirth._model.estimates import Inputs
-from perbirth._model.findings import Finding
+from perbirth._model.findings import Finding, new_finding
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._model.reference import Pairs
-from perbirth._settings.schema import Accepted
+from perbirth._settings.schema import AcceptedWarning
 from perbirth._text import listing
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
 from perbirth._transform.parameters import Parameters, derive_parameters
@@ -56,11 +56,11 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Task:
-    given: Given
+    given: LocationData
     file_name: str
     recipe: Recipe
     named_by: Source | None
-    accept: tuple[Accepted, ...]
+    accept: tuple[AcceptedWarning, ...]
 
     @property
     def location(self) -> Location:
@@ -100,7 +100,7 @@ def _life_table(
         return given, "default"
     message = "the YLLs over the deaths do not fall with age, so the default life table is used"
     key = structure.LIFE_EXPECTANCY
-    finding = Finding("implausible", "warning", key, None, None, None, None, message)
+    finding = new_finding(kind="implausible", level="warning", key=key, message=message)
     return replace(given, findings=(finding,)), "default"
 
 
@@ -118,7 +118,9 @@ def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
                 "stillbirth_ratio_file"
             )
             for year in compress(inputs.years, lineage.years):
-                yield Finding("definition", "warning", name, year, None, None, None, message)
+                yield new_finding(
+                    kind="definition", level="warning", key=name, year=year, message=message
+                )
 
 
 def _settings(

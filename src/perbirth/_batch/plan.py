@@ -6,17 +6,17 @@ from dataclasses import replace
 
 from perbirth._batch.deriving import Recipe, Task
 from perbirth._errors import InputError, in_words
-from perbirth._loaders.copies import copied
-from perbirth._loaders.directory import Directory
+from perbirth._loaders.copied_locations import copied
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
+from perbirth._loaders.location_index import LocationIndex
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.places import Location
-from perbirth._settings.schema import Accepted, Settings
+from perbirth._settings.schema import AcceptedWarning, Settings
 
 log = logging.getLogger("perbirth")
 ACCEPTED_MARK = " [accepted]"
@@ -45,10 +45,10 @@ def recipe_for(settings: Settings, extracts: Extracts, years: tuple[int, ...]) -
     )
 
 
-class Plan:
+class BuildPlan:
     def __init__(self, settings: Settings, extracts: Extracts) -> None:
         self._settings, self._extracts = settings, extracts
-        self._directory = Directory(extracts, settings)
+        self._directory = LocationIndex(extracts, settings)
         self._replacements = self._directory.replacements
         self._replacements.require_rows()
         tokens, years = _buildable(settings, extracts)
@@ -70,7 +70,7 @@ class Plan:
         self._names = locations.file_names({place.location for place in self.places})
         self._names |= locations.file_names({place.location for place in buildable})
 
-    def _accepted_at(self, place: Place) -> tuple[Accepted, ...]:
+    def _accepted_at(self, place: Place) -> tuple[AcceptedWarning, ...]:
         names = self._directory.names_of(place)
         return tuple(
             entry
@@ -87,7 +87,7 @@ class Plan:
                 if place in copies:
                     given = replace(given, notes=(*given.notes, copies[place]))
             except Exception as error:  # whatever it is, the other locations go on
-                given = Given(place.location, [], [], {}, refusal=in_words(error))
+                given = LocationData(place.location, [], [], {}, refusal=in_words(error))
             name = self._names[place.location]
             yield Task(given, name, self._recipe, place.named_by, self._accepted_at(place))
 

@@ -1,5 +1,6 @@
 """The work for one location. The same task runs in this process, in a worker, or on a cluster."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +9,9 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.storing import store
 from perbirth._batch.deriving import Task, derive_artifact
 from perbirth._batch.outcome import Outcome
-from perbirth._errors import InputError, PerbirthError, in_words
+from perbirth._errors import InputError, PerbirthError, in_words, topic_of
 from perbirth._loaders.replacements import Replaced
-from perbirth._loaders.series.missing import Lacking
+from perbirth._loaders.series.missing import MissingSeries
 from perbirth._model.findings import Finding
 from perbirth._text import counted
 from perbirth._version import __version__
@@ -21,6 +22,7 @@ class Result(NamedTuple):
     replaced: Replaced | None = None  # None where nothing was derived
     accepted: tuple[Finding, ...] = ()
     lacks_series: bool = False
+    error_topic: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def _hold_to_strict(result: Result, destination: Destination) -> None:
         )
         raise InputError(
             f"Not written: {problem}, and --strict allows none. "
-            "Correct the input, or list a known warning in the setting accept."
+            "Correct the input, or list a known warning in the setting accept.",
+            topic="strict" if count else None,
         )
 
 
@@ -77,6 +80,10 @@ def run_task(task: Task, destination: Destination) -> Result:
         written = store(artifact, result.outcome.path, destination.force)
     except Exception as error:  # whatever it is, the other locations go on
         outcome = replace(result.outcome, error=in_words(error))
-        return result._replace(outcome=outcome, lacks_series=isinstance(error, Lacking))
+        return result._replace(
+            outcome=outcome,
+            lacks_series=isinstance(error, MissingSeries),
+            error_topic=topic_of(error),
+        )
     outcome = replace(result.outcome, status="written" if written else "up_to_date", error=None)
     return result._replace(outcome=outcome)

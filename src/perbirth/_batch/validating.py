@@ -7,19 +7,19 @@ from pathlib import Path
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.reading import read_artifact
-from perbirth._batch.each import Failed, for_each
+from perbirth._batch.many_files import Failed, for_each
 from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError
 from perbirth._text import Progress
-from perbirth._validation.checks import run_validation
 from perbirth._validation.limits import FALSE_ALARM_RATE, LONG_RUN
-from perbirth._validation.results import Validation
+from perbirth._validation.run import run_validation
+from perbirth._validation.verdicts import Validation
 
 _STEPS = 20
 
 
 @dataclass(frozen=True)
-class Run:
+class ValidationRun:
     simulants: int
     seed: int = 0
     draw: int | None = None
@@ -40,7 +40,7 @@ class Run:
     def on(self, artifact: Contents, progress: Callable[[int], None] | None = None) -> Validation:
         rate, observed = self.false_alarm_rate / self.artifacts, None
         if self.results:
-            from perbirth._loaders.observed import read_observed
+            from perbirth._loaders.user_results import read_observed
 
             observed = read_observed(self.results)
         return run_validation(
@@ -60,7 +60,7 @@ class Run:
 
 
 def validate_files(
-    paths: Sequence[Path], run: Run, jobs: int | None, progress: Progress
+    paths: Sequence[Path], run: ValidationRun, jobs: int | None, progress: Progress
 ) -> Iterator[Validation | Failed]:
     """Progress is by file or, in a long run in this process, in twentieths of each."""
     steps = _STEPS if run.simulants >= LONG_RUN and jobs_for(len(paths), jobs) == 1 else 1

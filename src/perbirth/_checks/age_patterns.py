@@ -58,10 +58,10 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
     # One figure for all ages is a simplification that is made on purpose, and no slip of a column.
     is_flat = np.ptp(asfr.means, axis=1) < _FLAT * asfr.means.mean(axis=1)
     yield Note(
-        gbd.ASFR,
-        is_flat,
-        "the ASFR is about the same at every age, as no real one is",
-        "implausible",
+        series=gbd.ASFR,
+        years=is_flat,
+        message="the ASFR is about the same at every age, as no real one is",
+        kind="implausible",
     )
     yield from implausible(gbd.ASFR, is_off & ~is_flat, message)
 

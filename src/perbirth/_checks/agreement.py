@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from perbirth._arrays import Floats, at_any_age
+from perbirth._arrays import Floats, Mask, at_any_age
 from perbirth._checks.ranges import ALL_DEATHS, MODERATE, SEVERE
 from perbirth._model import gbd
 from perbirth._model.causes import C367
 from perbirth._model.estimates import Estimate, Inputs, Note
+from perbirth._model.findings import FindingKind, Level
 from perbirth._model.gbd import Series
 from perbirth._model.plausible import POPULATION_TOLERANCE
 from perbirth._text import figure, listing
@@ -21,7 +22,7 @@ _SEQUELA_TOLERANCE = 0.1
 _BIRTHS_TOLERANCE = 0.05  # all ages together
 _USABLE_ERROR = 0.2  # rounding leaves a coarser cell with nothing to say
 _STANDARD_ERRORS = 4
-_KIND = "inputs_disagree"
+_KIND: FindingKind = "inputs_disagree"
 
 
 def _gaps(found: Floats, slack: Floats, due: Floats, due_slack: Floats, tolerance: float) -> Floats:
@@ -74,12 +75,19 @@ def _disagreement(
     explained = np.any([inputs[one].years_with(role="override") for one in involved], axis=0)
     if inputs.without_overrides:
         explained &= ~at_any_age(gaps_of(inputs.without_overrides))
-    for years, level, why in (
+    cases: tuple[tuple[Mask, Level, str], ...] = (
         (~explained, "warning", ""),
         (explained, "info", ", which an override explains"),
-    ):
+    )
+    for years, level, why in cases:
         if (own := np.where(years[:, None], gaps, 0.0)).any():
-            yield Note(involved[-1], at_any_age(own), describe(own) + why, _KIND, level)
+            yield Note(
+                series=involved[-1],
+                years=at_any_age(own),
+                message=describe(own) + why,
+                kind=_KIND,
+                level=level,
+            )
 
 
 def _off_numbers(pairs: Sequence[tuple[Estimate, Estimate]], inputs: Inputs) -> Floats:
@@ -207,5 +215,5 @@ def releases(inputs: Inputs) -> Iterator[Note]:
     if len(files := releases_in(inputs)) > 1:
         sides = (f"{id} in {listing(sorted(names), 3)}" for id, names in sorted(files.items()))
         message = f"the series come from different releases: release_id {' and '.join(sides)}"
-        level = "warning" if len(releases_in(inputs, "extract")) > 1 else "info"
-        yield Note(None, None, message, _KIND, level)
+        level: Level = "warning" if len(releases_in(inputs, "extract")) > 1 else "info"
+        yield Note(message=message, kind=_KIND, level=level)

@@ -12,6 +12,7 @@ from perbirth._checks.ranges import ALL_DEATHS, MODERATE, SEVERE, live_births
 from perbirth._model import gbd, plausible
 from perbirth._model.causes import C367
 from perbirth._model.estimates import Estimate, Inputs, Note
+from perbirth._model.findings import FindingKind
 from perbirth._model.gbd import Series
 from perbirth._text import figure, listing, percent_of
 
@@ -24,8 +25,12 @@ _DECIDES, _MATTERS = 0.25, 0.01  # rounding as a share of a series, and of all d
 _BY_DRAW = 0.01
 
 
-def _warning(series: Series, years: ArrayLike, message: str, kind: str = "mixed_up") -> Note:
-    return Note(series, np.asarray(years, bool), message, kind, "warning")
+def _warning(
+    series: Series, years: ArrayLike, message: str, kind: FindingKind = "mixed_up"
+) -> Note:
+    return Note(
+        series=series, years=np.asarray(years, bool), message=message, kind=kind, level="warning"
+    )
 
 
 def dalys_as_ylds(inputs: Inputs) -> Iterator[Note]:

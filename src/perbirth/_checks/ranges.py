@@ -22,7 +22,9 @@ def implausible(series: Series, years: Mask, message: Callable[[int], str]) -> I
     """A warning in these years, if there are any. Its message is about the latest."""
     if years.any():
         latest = int(np.flatnonzero(years)[-1])
-        yield Note(series, years, message(latest), "implausible", "warning")
+        yield Note(
+            series=series, years=years, message=message(latest), kind="implausible", level="warning"
+        )
 
 
 def _outside(limits: Range, values: Floats, slack: Floats | float = 0.0) -> Mask:

@@ -47,7 +47,13 @@ def years_per_death(inputs: Inputs) -> Iterator[Note]:
                 f"{plausible.USUAL_YEARS_LOST[age]:.0f} is plausible, and is not used. Check its "
                 "unit, and that of the deaths"
             )
-            yield Note(series, at_any_age(off), message, "implausible", "warning")
+            yield Note(
+                series=series,
+                years=at_any_age(off),
+                message=message,
+                kind="implausible",
+                level="warning",
+            )
 
 
 def years_lost(inputs: Inputs) -> dict[Series, Floats]:

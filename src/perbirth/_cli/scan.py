@@ -12,9 +12,9 @@ import click
 
 from perbirth._cli.options import PATH, config_file, json_flag, preset_option
 from perbirth._cli.terminal import print_json, say
+from perbirth._messages import Message, said_once
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, spans
-from perbirth._troubles import said_once
 
 if TYPE_CHECKING:
     from perbirth._views.scan import FileSummary, Readiness
@@ -66,7 +66,10 @@ def _print_scan(files: list[FileSummary], readiness: list[Readiness], as_json: b
     for one in readiness:
         name = one.location + (f" ({one.location_id})" if one.location_id is not None else "")
         years[_verdict(one), name].append(one.year)
-    verdicts = ((name, f"{spans(own)}\n{verdict}") for (verdict, name), own in years.items())
+    verdicts = (
+        Message(subject=name, text=f"{spans(own)}\n{verdict}")
+        for (verdict, name), own in years.items()
+    )
     for message in said_once(verdicts):
         say(f"\n{message}")
     if not readiness:

@@ -15,7 +15,7 @@ from perbirth._cli.options import PATH
 from perbirth._cli.terminal import print_csv, print_json, print_table, say
 from perbirth._model import gbd
 from perbirth._model.findings import Finding, summarize
-from perbirth._model.naming import single_key
+from perbirth._model.key_names import single_key
 from perbirth._text import listing, shortened, spans
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _LIFE_TABLES = {
 def _print_findings(findings: Sequence[Finding], draws: int) -> None:
     for level in ("warning", "info"):
         for line in summarize(findings, level, draws):
-            say(f"  {level}: {line}")
+            say(f"  {level}: {line.text}")
 
 
 def _overview_as_json(artifact: AnyArtifact, record: Provenance | None) -> dict[str, object]:

@@ -71,9 +71,13 @@ def print_table(
 
 
 def plain(value: object) -> object:
-    """Built-in types for JSON, which has no NaN and no infinity."""
+    """Built-in types for JSON, which has no NaN and no infinity.
+
+    A field that a record leaves out of its ``repr`` is for our own use, and is left out here too.
+    """
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return plain(vars(value))
+        fields = [field.name for field in dataclasses.fields(value) if field.repr]
+        return {name: plain(getattr(value, name)) for name in fields}
     if isinstance(value, dict):
         return {key: plain(one) for key, one in value.items()}
     if isinstance(value, list | tuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +12,27 @@ import click
 
 from perbirth._cli.options import artifact_list, jobs_option, json_flag, results_options
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
+from perbirth._messages import FEW, Message, said_once
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
-from perbirth._troubles import FEW, likeness, said_once
 from perbirth._validation.limits import (
     DEFAULT_SIMULANTS,
     MOST_SIMULANTS,
 )
-from perbirth._validation.results import MEASURES, STEP_HEADINGS, Step, Validation, in_words
+from perbirth._validation.verdicts import MEASURES, STEP_HEADINGS, Step, Validation, in_words
 
 _MOST_PROBLEMS = 20
 
 
-def _lines(result: Validation) -> list[str]:
-    return [f"{problem.verdict}: {problem.message}" for problem in result.problems]
+def _messages(result: Validation) -> list[Message]:
+    return [
+        Message(
+            subject=result.location,
+            text=f"{problem.verdict}: {problem.message}",
+            topic=problem.topic,
+        )
+        for problem in result.problems
+    ]
 
 
 def _print_steps(steps: Sequence[Step]) -> None:
@@ -42,7 +49,7 @@ def _print_steps(steps: Sequence[Step]) -> None:
     )
 
 
-def _print(result: Validation, said_later: Collection[str]) -> None:
+def _print(result: Validation, said_later: Collection[Hashable]) -> None:
     say(f"{result.path}: {result.location}")
     if result.comparisons:
         draws = "over the results' draws" if result.draw is None else f"at draw {result.draw}"
@@ -62,7 +69,7 @@ def _print(result: Validation, said_later: Collection[str]) -> None:
         _print_steps(result.steps)
     for line in result.not_checked:
         say(f"not checked: {line}")
-    lines = [line for line in _lines(result) if likeness(result.location, line) not in said_later]
+    lines = [message.text for message in _messages(result) if message.group not in said_later]
     for line in lines[:_MOST_PROBLEMS]:
         say(line)
     if len(lines) > _MOST_PROBLEMS:
@@ -73,26 +80,23 @@ def _print(result: Validation, said_later: Collection[str]) -> None:
 
 def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options: Any) -> bool:
     from perbirth._artifact.reading import artifact_paths
-    from perbirth._batch.validating import Run, validate_files
+    from perbirth._batch.validating import ValidationRun, validate_files
 
     paths = artifact_paths(named)
-    run = Run(**options, artifacts=len(paths), by_age=as_json)
+    run = ValidationRun(**options, artifacts=len(paths), by_age=as_json)
     # Printed afterwards, since a progress bar would take stdout to the terminal with it.
     with progress_of_many("Validating") as progress:
         results = list(validate_files(paths, run, jobs, progress))
     troubles = [
-        (one.location, line)
-        for one in results
-        if isinstance(one, Validation)
-        for line in _lines(one)
+        message for one in results if isinstance(one, Validation) for message in _messages(one)
     ]
-    having = Counter(like for _, like in {(name, likeness(name, line)) for name, line in troubles})
+    having = Counter(like for _, like in {(one.subject, one.group) for one in troubles})
     said_later = {like for like, count in having.items() if count > FEW}
     errors = []
     records: list[dict[str, Any]] = []
     for path, result in zip(paths, results, strict=True):
         if not isinstance(result, Validation):
-            errors.append((str(path), result.error.removeprefix(f"{path}: ")))
+            errors.append(Message(subject=str(path), text=result.error.removeprefix(f"{path}: ")))
             records.append({"path": path, "verdict": "fail", "error": result.error})
             continue
         records.append({"verdict": result.verdict, "error": None, **vars(result)})
@@ -104,7 +108,7 @@ def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options:
     if as_json:
         print_json({"ok": not failed, "artifacts": records})
     elif len(paths) > 1:
-        for message in said_once(one for one in troubles if likeness(*one) in said_later):
+        for message in said_once(one for one in troubles if one.group in said_later):
             say(message)
         say(f"{len(paths) - failed} of {len(paths)} artifacts passed.")
     return not failed

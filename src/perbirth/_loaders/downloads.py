@@ -45,7 +45,7 @@ class Downloads:
                     f"the download {name} has the parts {spans(self._parts[name])}, but not part "
                     f"{spans(absent)}, so rows may be missing. Add it"
                 )
-                yield Note(None, None, message, "mixed_up", "warning")
+                yield Note(message=message, kind="mixed_up", level="warning")
             if any(table.places.intersection(tokens) for table in tables):
                 rounds[self._rounds[name]].append(name)
         if len(rounds) > 1:
@@ -56,4 +56,4 @@ class Downloads:
                 f"its downloads are from different rounds, {sides}, whose estimates do not go "
                 "together. Keep one round"
             )
-            yield Note(None, None, message, "mixed_up", "warning")
+            yield Note(message=message, kind="mixed_up", level="warning")

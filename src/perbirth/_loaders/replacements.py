@@ -12,11 +12,11 @@ from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._model import gbd
 from perbirth._model.estimates import Note
-from perbirth._model.findings import Finding
+from perbirth._model.findings import Finding, FindingKind, new_finding
 from perbirth._model.gbd import Series
 from perbirth._text import listing, suggestion
 
-_KIND = "unused_input"
+_KIND: FindingKind = "unused_input"
 Replaced = set[tuple[str, Series | None]]  # by table; None for its life table
 
 
@@ -61,7 +61,7 @@ class Replacements:
                         f"the override {table.source.name} has rows, from row {row}, with {why}, "
                         f"so {what} cannot be used"
                     )
-                    yield Note(series, None, message, _KIND, "warning")
+                    yield Note(series=series, message=message, kind=_KIND, level="warning")
 
     def nowhere(self) -> Iterator[tuple[Place, Finding]]:
         """Override rows for a location that is in no extract. They may be meant for any."""
@@ -82,7 +82,7 @@ class Replacements:
         message = (
             f"{table.where}: has {what} for the location {where}, which is in no extract.{hint}"
         )
-        return Finding(_KIND, "warning", None, None, None, None, None, message)
+        return new_finding(kind=_KIND, level="warning", message=message)
 
     def idle(self, used: Mapping[Place, Replaced]) -> Iterator[str]:
         """What could have been used but was not, given what each built location did use."""

@@ -15,16 +15,16 @@ from perbirth._artifact.reading import explaining, read_artifact
 from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock, watching
 from perbirth._errors import ArtifactError, InputError, in_words
 from perbirth._interrupts import remembering_interrupts
-from perbirth._merge.choices import choose
-from perbirth._merge.copying import write_merged
 from perbirth._merge.host import Host
-from perbirth._merge.leftovers import perhaps_twice
+from perbirth._merge.named_keys import choose
 from perbirth._merge.outcome import Merge
-from perbirth._merge.planning import Plan, names_in
+from perbirth._merge.planning import MergePlan, names_in
 from perbirth._merge.result import dropped, require_as_planned, require_consistent, result_of
+from perbirth._merge.stale_keys import perhaps_twice
+from perbirth._merge.writing import write_merged
+from perbirth._messages import Message, said_once
 from perbirth._model.findings import summarize
 from perbirth._text import counted, listing
-from perbirth._troubles import said_once
 
 log = logging.getLogger("perbirth")
 
@@ -49,16 +49,16 @@ def _require_free(output: Path, host: Path, force: bool) -> None:
         raise ArtifactError(f"{nearest}: is no folder that may be written to. Choose another.")
 
 
-def _planned(ours: Contents, host: Host, request: Request) -> Plan:
+def _planned(ours: Contents, host: Host, request: Request) -> MergePlan:
     names = names_in(ours)
     host.require_fit(ours, names)
     earlier = host.record.checksums if host.record else ()
     parts = {"keep": request.keep, "replace": request.replace, "drop": request.drop}
-    return Plan(ours, host, choose(names, earlier, str(ours.path), **parts))
+    return MergePlan(ours, host, choose(names, earlier, str(ours.path), **parts))
 
 
-def _warnings(plan: Plan, result: Contents) -> tuple[str, ...]:
-    lines = summarize(result.findings, "warning", len(plan.derived.draws))
+def _warnings(plan: MergePlan, result: Contents) -> tuple[str, ...]:
+    lines = [line.text for line in summarize(result.findings, "warning", len(plan.derived.draws))]
     if causes := perhaps_twice(plan.ours, plan.host, plan.choices):
         lines.append(
             f"the host's own residual stays, and if it includes {listing(causes)}, those deaths "
@@ -74,7 +74,7 @@ def _warnings(plan: Plan, result: Contents) -> tuple[str, ...]:
 
 
 def _merge_file(
-    ours: Path, host: Path, output: Path, request: Request, warnings: list[tuple[str, str]]
+    ours: Path, host: Path, output: Path, request: Request, warnings: list[Message]
 ) -> Merge:
     require_unchanged = watching(output)
     _require_free(output, host, request.force)
@@ -94,7 +94,7 @@ def _merge_file(
             return Merge(ours, host, output, "failed", keys, plan.refusal)
         result = result_of(plan)
         require_consistent(result, plan)
-        warnings += [(str(host), line) for line in _warnings(plan, result)]
+        warnings += [Message(subject=str(host), text=line) for line in _warnings(plan, result)]
         if request.dry_run:
             return Merge(ours, host, output, "dry_run", keys)
         make_folder(output.parent)
@@ -118,7 +118,7 @@ def merge_paths(
         raise InputError(
             f"{ours} and {host} have no file name or location in common, so nothing can be paired."
         )
-    warnings: list[tuple[str, str]] = []
+    warnings: list[Message] = []
     for own, other in pairs:
         target = output / other.name if is_folder or ours.is_dir() else output
         try:
@@ -131,7 +131,9 @@ def merge_paths(
         yield merge
     yield from (Merge(ours / name, None, None, "unpaired") for name in only_ours)
     for name in only_hosts:
-        warnings.append((str(host / name), f"not merged, since {ours} has no file for it."))
+        warnings.append(
+            Message(subject=str(host / name), text=f"not merged, since {ours} has no file for it.")
+        )
         yield Merge(None, host / name, None, "unpaired")
     for message in said_once(warnings):
         log.warning("%s", message)
@@ -139,5 +141,7 @@ def merge_paths(
 
 def require_success(merges: Sequence[Merge]) -> None:
     if errors := [(str(one.host), one.error) for one in merges if one.error]:
-        lines = said_once((host, error.removeprefix(f"{host}: ")) for host, error in errors)
+        lines = said_once(
+            Message(subject=host, text=error.removeprefix(f"{host}: ")) for host, error in errors
+        )
         raise ArtifactError("\n".join(lines))

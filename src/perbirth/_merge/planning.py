@@ -11,12 +11,12 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Opaque, Stored
 from perbirth._artifact.placement import Misfit, Placement, place, shares_in
 from perbirth._merge import shapes
-from perbirth._merge.choices import Choices
 from perbirth._merge.host import Host
-from perbirth._merge.leftovers import counted_twice, leftovers
+from perbirth._merge.named_keys import Choices
 from perbirth._merge.outcome import KeyChange
 from perbirth._merge.patches import Change, change_of, visible_edit
 from perbirth._merge.rederiving import rederive, with_types
+from perbirth._merge.stale_keys import counted_twice, leftovers
 from perbirth._model import needs, structure
 from perbirth._model.formulas import Term
 from perbirth._text import listing, spans
@@ -47,7 +47,7 @@ def names_in(ours: Contents) -> list[str]:
     ]
 
 
-class Plan:
+class MergePlan:
     """An alias and its original are one quantity, which goes by the original's name."""
 
     def __init__(self, ours: Contents, host: Host, choices: Choices) -> None:

@@ -10,19 +10,19 @@ from perbirth._artifact.reading import own_keys
 from perbirth._errors import ArtifactError
 from perbirth._merge import shapes
 from perbirth._merge.host import Host
-from perbirth._merge.leftovers import residual_holds
-from perbirth._merge.planning import Plan
+from perbirth._merge.planning import MergePlan
+from perbirth._merge.stale_keys import residual_holds
 from perbirth._model import structure
-from perbirth._model.findings import Finding
-from perbirth._validation.checks import run_validation
+from perbirth._model.findings import new_finding
 from perbirth._validation.limits import FALSE_ALARM_RATE
+from perbirth._validation.run import run_validation
 
 
-def dropped(plan: Plan) -> set[str]:
+def dropped(plan: MergePlan) -> set[str]:
     return {one.key for one in plan.keys.values() if one.action == "dropped"}
 
 
-def _merge_record(plan: Plan) -> MergeRecord:
+def _merge_record(plan: MergePlan) -> MergeRecord:
     ours, derived = plan.ours, plan.derived
     women = derived.built[structure.STRUCTURE][:, :, 0]
     of_population = set(ours.provenance.checksums) - {*plan.keys, *structure.STRUCTURE_KEYS}
@@ -41,13 +41,15 @@ def _merge_record(plan: Plan) -> MergeRecord:
     )
 
 
-def result_of(plan: Plan) -> Contents:
+def result_of(plan: MergePlan) -> Contents:
     """Our keys as the result is to have them, with their findings and provenance."""
     record, years, merge = plan.ours.provenance, list(plan.host.years), _merge_record(plan)
     kept = {record.settings.aliases.get(name, name): name for name in plan.kept}
     findings = [one for one in plan.derived.findings if one.key not in (*plan.kept, *plan.left_out)]
     findings += [
-        Finding("assumption", "info", name, None, None, None, None, "the host's values were kept")
+        new_finding(
+            kind="assumption", level="info", key=name, message="the host's values were kept"
+        )
         for name in plan.kept
     ]
     files = [Path(plan.host.where).name]
@@ -70,18 +72,18 @@ def result_of(plan: Plan) -> Contents:
     return result
 
 
-def _require(problems: list[str], plan: Plan) -> None:
+def _require(problems: list[str], plan: MergePlan) -> None:
     if problems:
         heading = f"{plan.host.where}: not merged, since the result would be unsound:"
         raise ArtifactError("\n  ".join([heading, *problems[:10]]))
 
 
-def require_consistent(result: Contents, plan: Plan) -> None:
+def require_consistent(result: Contents, plan: MergePlan) -> None:
     problems = run_validation(result, 0, 0, None, FALSE_ALARM_RATE).problems
     _require([one.message for one in problems if one.verdict == "fail"], plan)
 
 
-def _broken(written: Host, result: Contents, plan: Plan) -> Iterator[str]:
+def _broken(written: Host, result: Contents, plan: MergePlan) -> Iterator[str]:
     for key in plan.host.nodes.keys() - dropped(plan) - written.nodes.keys():
         yield f"{key}: is lost."
     for key in dropped(plan) & written.nodes.keys():
@@ -95,6 +97,6 @@ def _broken(written: Host, result: Contents, plan: Plan) -> Iterator[str]:
             yield f"{key}: does not have the host's rows and draws."
 
 
-def require_as_planned(written: Host, result: Contents, plan: Plan) -> None:
+def require_as_planned(written: Host, result: Contents, plan: MergePlan) -> None:
     """On the file as it was written, before it is put in place."""
     _require(list(_broken(written, result, plan)), plan)

@@ -5,29 +5,40 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats, Mask
 from perbirth._model import gbd
+from perbirth._model.findings import FindingKind, Level, require_known
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._text import listing
 
 
-class Note(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Note:
     """A finding on a series in some years, or in all. It becomes one on the key that it feeds."""
 
-    series: Series | None
-    years: Mask | None
     message: str
-    kind: str = "assumption"
-    level: str = "info"
+    series: Series | None = None
+    years: Mask | None = None
+    kind: FindingKind = "assumption"
+    level: Level = "info"
+
+    def __post_init__(self) -> None:
+        require_known(self.kind, self.level)
 
 
-class Refusal(NamedTuple):
-    year: int  # its position
+@dataclass(frozen=True, kw_only=True)
+class Refusal:
+    """Why a series cannot be used in one year."""
+
+    reason: Literal[
+        "bad_row", "above_ceiling", "unit", "no_events", "too_few_digits", "rows_disagree"
+    ]
+    year_index: int
     message: str
 
 

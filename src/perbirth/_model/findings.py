@@ -1,15 +1,20 @@
 """Findings: the record of every value that was changed, assumed or doubted."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeVar, get_args
 
+from perbirth._messages import Message
 from perbirth._model.gbd import age_labels
 from perbirth._text import figure, spans
 
-CHANGED_KINDS = ("clipped", "zero_denominator")  # the others leave the value as it was
-WARNING_KINDS = (
-    *CHANGED_KINDS,
+_Number = TypeVar("_Number", int, float)
+Level = Literal["info", "warning"]
+# The kinds that can be warnings, and so are those that the setting `accept` takes.
+WarningKind = Literal[
+    "clipped",
+    "zero_denominator",
     "cfr_sum_above_one",
     "all_zero",
     "inputs_disagree",
@@ -19,7 +24,13 @@ WARNING_KINDS = (
     "unused_input",
     "definition",
     "long_term_ylds",
-)
+]
+FindingKind = WarningKind | Literal["assumption"]
+
+WARNING_KINDS: tuple[str, ...] = get_args(WarningKind)
+# The other kinds leave the value as it was.
+CHANGED_KINDS = ("clipped", "zero_denominator")
+_KINDS_BY_LEVEL = {"warning": WARNING_KINDS, "info": (*WARNING_KINDS, "assumption")}
 
 
 @dataclass(frozen=True)
@@ -36,27 +47,85 @@ class Finding:
     message: str
 
 
+def require_known(kind: str, level: str) -> None:
+    """Raise for a kind or a level that no command looks for, since its finding would be lost."""
+    if level not in _KINDS_BY_LEVEL:
+        raise ValueError(f"'{level}' is not a level. The levels are 'info' and 'warning'.")
+    if kind not in _KINDS_BY_LEVEL[level]:
+        raise ValueError(f"'{kind}' is not a kind of {level}. List it in WarningKind first.")
+
+
+def new_finding(
+    *,
+    kind: FindingKind,
+    level: Level,
+    message: str,
+    key: str | None = None,
+    year: int | None = None,
+    age_start: float | None = None,
+    draws: int | None = None,
+    largest: float | None = None,
+) -> Finding:
+    """Return a finding of a known kind and level.
+
+    ``Finding`` itself takes any, since it is public and also holds what stored artifacts say.
+    """
+    require_known(kind, level)
+    return Finding(kind, level, key, year, age_start, draws, largest, message)
+
+
 def count_warnings(findings: Iterable[Finding]) -> int:
     return sum(finding.level == "warning" for finding in findings)
 
 
-def summarize(findings: Iterable[Finding], level: str, draws: int) -> list[str]:
-    """The findings of one level, with the years and ages of a key joined into one line."""
+@dataclass(frozen=True, kw_only=True)
+class FindingLine:
+    """The findings that say one thing about one key, in all their years and age groups."""
+
+    kind: str
+    key: str | None
+    text: str
+
+    def about(self, subject: str) -> Message:
+        """Return it as the message of one location or file among many."""
+        return Message(subject=subject, text=self.text, topic=(self.kind, self.key))
+
+
+def summarize(findings: Iterable[Finding], level: Level, draws: int) -> list[FindingLine]:
+    """Return the findings of one level, with the years and ages of a key joined into one line."""
     groups: dict[tuple[str | None, str, str], list[Finding]] = defaultdict(list)
     for finding in findings:
         if finding.level == level:
             groups[finding.key, finding.kind, finding.message].append(finding)
     lines = []
     for (key, kind, message), group in groups.items():
-        details = []
-        if years := [one.year for one in group if one.year is not None]:
-            details.append(spans(years))
-        if ages := [one.age_start for one in group if one.age_start is not None]:
-            details.append(f"ages {age_labels(ages)}")
-        if counts := [one.draws for one in group if one.draws is not None]:
-            details.append(f"{'up to ' * (len(set(counts)) > 1)}{max(counts)} of {draws} draws")
-        if values := [one.largest for one in group if one.largest is not None]:
-            details.append(f"largest {figure(max(values))}")
-        where = f" ({'; '.join(details)})" if details else ""
-        lines.append(f"{kind}: {f'{key}: ' if key else ''}{message}{where}")
+        text = f"{kind}: {key}: {message}" if key else f"{kind}: {message}"
+        extent = _extent(group, draws)
+        if extent:
+            text += f" ({extent})"
+        lines.append(FindingLine(kind=kind, key=key, text=text))
     return lines
+
+
+def _extent(findings: Sequence[Finding], draws: int) -> str:
+    """Return in words the years, ages and draws that some findings cover."""
+    years = _given(finding.year for finding in findings)
+    ages = _given(finding.age_start for finding in findings)
+    counts = _given(finding.draws for finding in findings)
+    values = _given(finding.largest for finding in findings)
+    details = []
+    if years:
+        details.append(spans(years))
+    if ages:
+        details.append(f"ages {age_labels(ages)}")
+    if len(counts) > 1:
+        details.append(f"up to {max(counts)} of {draws} draws")
+    elif counts:
+        details.append(f"{max(counts)} of {draws} draws")
+    if values:
+        details.append(f"largest {figure(max(values))}")
+    return "; ".join(details)
+
+
+def _given(values: Iterable[_Number | None]) -> set[_Number]:
+    return {value for value in values if value is not None}

@@ -8,13 +8,13 @@ from typing import Any
 
 from perbirth._artifact.reading import artifact_paths, read_artifact
 from perbirth._atomic import make_folder, write_atomically
-from perbirth._batch.each import all_of
-from perbirth._batch.validating import Run
+from perbirth._batch.many_files import all_of
+from perbirth._batch.validating import ValidationRun
 from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError, missing_extra
+from perbirth._messages import Message, said_once
 from perbirth._report.digest import Digest, digest_of
 from perbirth._text import Progress
-from perbirth._troubles import said_once
 from perbirth._validation.limits import DEFAULT_SIMULANTS
 
 log = logging.getLogger("perbirth")
@@ -23,7 +23,7 @@ _ALL_SIMULANTS = (
 )
 
 
-def _digest(run: Run, path: Path) -> Digest:
+def _digest(run: ValidationRun, path: Path) -> Digest:
     artifact = read_artifact(path, added_too=False)
     return digest_of(artifact, run.on(artifact))
 
@@ -39,14 +39,16 @@ def write_report(
     from perbirth._report.page import render_page
 
     paths = artifact_paths(named)
-    run = Run(min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths), **options)
+    run = ValidationRun(
+        min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths), **options
+    )
     digests = []
     for digest in all_of(partial(_digest, run), paths, jobs):
         digests.append(digest)
         progress(f"{digest.label}: {digest.validation.verdict}", len(digests), len(paths))
     failed = (path for path, one in zip(paths, digests, strict=True) if not one.validation.passed)
     for message in said_once(
-        (str(path), "fails validation. The report says why.") for path in failed
+        Message(subject=str(path), text="fails validation. The report says why.") for path in failed
     ):
         log.warning("%s", message)
     make_folder(output.parent)

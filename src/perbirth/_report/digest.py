@@ -6,13 +6,13 @@ import numpy as np
 
 from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.hosting import as_built
+from perbirth._artifact.merged import as_built
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, structure
 from perbirth._model.declaration import Cause
 from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
-from perbirth._validation.results import ALL_CAUSES, Validation
+from perbirth._validation.verdicts import ALL_CAUSES, Validation
 from perbirth._views.counts import LIVE_BIRTHS, Expected, Figures, figures, ratio, summed
 
 
@@ -63,8 +63,8 @@ def digest_of(artifact: Contents, validation: Validation) -> Digest:
         draws,
         artifact.provenance,
         validation,
-        summarize(artifact.findings, "warning", draws),
-        summarize(artifact.findings, "info", draws),
+        [line.text for line in summarize(artifact.findings, "warning", draws)],
+        [line.text for line in summarize(artifact.findings, "info", draws)],
     )
     if not validation.comparisons:
         return digest

@@ -11,7 +11,7 @@ from perbirth._model.formulas import Key, Operation
 from perbirth._report.diagram import percent
 from perbirth._report.digest import Digest
 from perbirth._text import figure
-from perbirth._validation.results import ALL_CAUSES
+from perbirth._validation.verdicts import ALL_CAUSES
 
 FAR = 3.5  # robust standard deviations
 _MAD_TO_SD = 1.4826

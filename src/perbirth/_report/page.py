@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from perbirth._batch.each import all_of
+from perbirth._batch.many_files import all_of
 from perbirth._model import needs
 from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause
@@ -19,7 +19,7 @@ from perbirth._report import diagram, outliers, plots
 from perbirth._report.digest import Digest, plotted_keys
 from perbirth._report.plots import COLORS, Curve
 from perbirth._text import counted, figure, listing, spans
-from perbirth._validation.results import ALL_CAUSES, STEP_HEADINGS, STEPS, in_words
+from perbirth._validation.verdicts import ALL_CAUSES, STEP_HEADINGS, STEPS, in_words
 from perbirth._version import __version__
 from perbirth._views.summary import HEADLINES, headlines
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from perbirth._arrays import Floats
 from perbirth._model import gbd
-from perbirth._validation.results import Step
+from perbirth._validation.verdicts import Step
 
 # After Okabe and Ito's palette for colour-blind readers, dark enough to serve for text.
 COLORS = ("#0072b2", "#b36b00", "#00805d", "#a8527f", "#555555", "#2f97cf")

@@ -10,7 +10,13 @@ from pydantic import BaseModel, ValidationError
 
 from perbirth._errors import InputError
 from perbirth._settings.presets import PRESETS
-from perbirth._settings.schema import EVERYWHERE, Accepted, Assumptions, Settings, YldsPerCase
+from perbirth._settings.schema import (
+    EVERYWHERE,
+    AcceptedWarning,
+    Assumptions,
+    Settings,
+    YldsPerCase,
+)
 from perbirth._text import suggestion
 
 _LARGEST_FILE = 1_000_000
@@ -68,7 +74,7 @@ def _explain(error: ValidationError, source: str) -> InputError:
         if problem["type"] == "extra_forbidden":
             nested = (Settings, Assumptions, YldsPerCase)[len(problem["loc"]) - 1]
             in_entry = len(problem["loc"]) > 1 and problem["loc"][0] == "accept"
-            known = list((Accepted if in_entry else nested).model_fields)
+            known = list((AcceptedWarning if in_entry else nested).model_fields)
             hint = suggestion(str(problem["loc"][-1]), known) or f" Known: {', '.join(known)}."
             lines.append(f"{source}unknown setting '{place}'.{hint}")
         else:

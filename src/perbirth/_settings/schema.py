@@ -19,7 +19,7 @@ from pydantic import (
 from perbirth._model import gbd
 from perbirth._model.causes import CAUSES
 from perbirth._model.findings import WARNING_KINDS, Finding
-from perbirth._model.naming import holds_pieces
+from perbirth._model.key_names import holds_pieces
 from perbirth._model.years import parse_years
 from perbirth._settings.presets import PRESETS
 from perbirth._text import suggestion
@@ -75,7 +75,7 @@ class Assumptions(_Model):
     hemorrhage_ylds_per_case: YldsPerCase | None = None
 
 
-class Accepted(_Model):
+class AcceptedWarning(_Model):
     """A known warning. It is still stored and shown, but does not fail --strict."""
 
     kind: str
@@ -129,7 +129,7 @@ class Settings(_Model):
     postpartum_fraction_file: Path | None = None
     aliases: dict[str, str] = {}
     assumptions: Assumptions = Assumptions()
-    accept: Annotated[tuple[Accepted, ...], BeforeValidator(_as_entries)] = ()
+    accept: Annotated[tuple[AcceptedWarning, ...], BeforeValidator(_as_entries)] = ()
 
     @field_validator("preset")
     @classmethod

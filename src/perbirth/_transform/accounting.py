@@ -11,7 +11,7 @@ from perbirth._model import gbd, structure
 from perbirth._model.causes import BIRTH_RATE, C741
 from perbirth._model.declaration import Cause, Exposed, Lifetime
 from perbirth._model.estimates import Inputs, Note
-from perbirth._model.findings import Finding
+from perbirth._model.findings import Finding, FindingKind, Level, new_finding
 from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
 from perbirth._model.gbd import Series
 from perbirth._text import percent_of
@@ -22,8 +22,8 @@ _WORTH_A_WARNING = 0.001  # of the deaths
 
 
 def _cells(
-    kind: str,
-    level: str,
+    kind: FindingKind,
+    level: Level,
     key: str | None,
     affected: Mask,
     values: Floats | None,
@@ -43,7 +43,16 @@ def _cells(
             if finite.size < cell.size:
                 text += ", after a division by zero"
         draws = int(counts[year, age])
-        yield Finding(kind, level, key, years[year], gbd.AGE_STARTS[age], draws, largest, text)
+        yield new_finding(
+            kind=kind,
+            level=level,
+            key=key,
+            year=years[year],
+            age_start=gbd.AGE_STARTS[age],
+            draws=draws,
+            largest=largest,
+            message=text,
+        )
 
 
 def _summed_cfr(causes: Sequence[Cause], arrays: Arrays) -> Floats:
@@ -82,7 +91,7 @@ class BrokenCells:
                 "the cfrs that one mother can have at once sum above 1, which loses "
                 f"{percent_of(share)} of the location's deaths"
             )
-            level = "warning" if share >= _WORTH_A_WARNING else "info"
+            level: Level = "warning" if share >= _WORTH_A_WARNING else "info"
             yield from _cells(
                 "cfr_sum_above_one", level, None, total > 1, total, self._years, message
             )
@@ -92,15 +101,13 @@ class BrokenCells:
         message = "long-term YLDs with no cases at any age that could have them, left out"
         for year, draws in zip(self._years, counts.tolist(), strict=True):
             if draws:
-                yield Finding(
-                    "zero_denominator",
-                    "warning",
-                    parts.lifetime.name,
-                    year,
-                    None,
-                    draws,
-                    None,
-                    message,
+                yield new_finding(
+                    kind="zero_denominator",
+                    level="warning",
+                    key=parts.lifetime.name,
+                    year=year,
+                    draws=draws,
+                    message=message,
                 )
 
     def _of_key(self, key: Key, raw: Floats) -> Iterator[Finding]:
@@ -148,14 +155,22 @@ def _all_zero(key: str, series: Series, values: Floats, inputs: Inputs) -> Itera
         return
     for at, count in enumerate((~values.any(axis=1)).sum(axis=1).tolist()):
         if count:
-            level, why = "warning", ""
+            level: Level = "warning"
+            why = ""
             if series.entity == C741:
                 level, why = "info", ", as in many places where HIV is rare"
             elif series.measure == gbd.DEATHS and rounded_away(inputs, series)[at]:
                 level, why = "info", ", since so few deaths round to zero in its file"
             draws = None if series in (gbd.POPULATION, gbd.SBR) else count
             message = f"{series}: zero at every age{why}"
-            yield Finding("all_zero", level, key, inputs.years[at], None, draws, None, message)
+            yield new_finding(
+                kind="all_zero",
+                level=level,
+                key=key,
+                year=inputs.years[at],
+                draws=draws,
+                message=message,
+            )
 
 
 def of_series(
@@ -171,7 +186,7 @@ def of_series(
         for year in ([None] if note.years is None else inputs.years_of(note))
     )
     unplaced = [
-        (series, Finding(kind, level, None, year, None, None, None, message))
+        (series, new_finding(kind=kind, level=level, year=year, message=message))
         for series, kind, level, year, message in by_year
     ]
     fed: set[Series] = set()

@@ -55,7 +55,9 @@ class Rates:
         return estimate.values.get(year) if estimate and not estimate.draws_in(year) else None
 
     def _note(self, series: Series, year: int, message: str) -> None:
-        self.notes.append(Note(series, np.arange(len(self._inputs.years)) == year, message))
+        self.notes.append(
+            Note(series=series, years=np.arange(len(self._inputs.years)) == year, message=message)
+        )
 
     def _draws(self, series: Series, year: int) -> Floats:
         given, summary = self._inputs[series].values.get(year), self._summary(series, year)

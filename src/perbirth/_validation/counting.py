@@ -13,13 +13,13 @@ from perbirth._model.observations import Observed
 from perbirth._text import listing
 from perbirth._transform.evaluate import Arrays
 from perbirth._validation.exact import Accounts
-from perbirth._validation.own_run import on_artifact
-from perbirth._validation.results import MEASURES, Problem, Step, Tally
-from perbirth._validation.significance import Stratum, check_simulation
+from perbirth._validation.significance import SimulatedGroup, check_simulation
 from perbirth._validation.simulation import simulate
 from perbirth._validation.soundness import whole_causes, years_left_of
-from perbirth._validation.steps import judge
-from perbirth._validation.trials import Steps
+from perbirth._validation.user_results.judging import judge
+from perbirth._validation.user_results.runs import on_artifact
+from perbirth._validation.user_results.trials import Steps
+from perbirth._validation.verdicts import MEASURES, Problem, Step, Tally
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def _run_strata(
     simulants: int,
     seed: int,
     progress: Callable[[int], None] | None,
-) -> Iterator[Stratum]:
+) -> Iterator[SimulatedGroup]:
     """Equal numbers in each year and age group, so that the rare ages are tested as well."""
     random = np.random.Generator(np.random.SFC64(seed))  # the quickest of NumPy's
     years_left = years_left_of(artifact)
@@ -57,7 +57,7 @@ def _run_strata(
         if size := simulants // len(cells) + (number < simulants % len(cells)):
             name = f"{artifact.years[cell[0]]} at age {gbd.age_label(gbd.AGE_STARTS[cell[1]])}"
             counts = simulate(random, accounts.graph, cell, size, years_left[cell[1]], step)
-            yield Stratum(name, cell, size, years_left[cell[1]], counts)
+            yield SimulatedGroup(name, cell, size, years_left[cell[1]], counts)
 
 
 def simulated(

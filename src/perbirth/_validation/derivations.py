@@ -15,8 +15,8 @@ from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._text import figure
 from perbirth._transform.evaluate import Arrays, repaired, unclipped
 from perbirth._transform.sampling import Sampler
-from perbirth._validation.results import Problem
 from perbirth._validation.soundness import expected_fixed, first_cell, kept, left_out, stored_keys
+from perbirth._validation.verdicts import Problem
 
 _ROUNDING = 1e-9
 
@@ -72,7 +72,7 @@ def _of_patch(key: Key, frame: Frame, expected: Floats) -> Iterator[Problem]:
             f"{key.name}: is a patch that a merge kept, and is {figure(ratios.min())} to "
             f"{figure(ratios.max())} times {key.formula}; farthest at {words}."
         )
-        yield Problem("warning", "exact", message, key.name)
+        yield Problem(verdict="warning", check="exact", message=message, key=key.name)
 
 
 def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Problem]:
@@ -81,7 +81,9 @@ def check_formulas(artifact: Contents, raw: dict[Key, Floats]) -> Iterator[Probl
 
     def failure(name: str, problem: str) -> Problem:
         owners = tuple(c.name for c in causes if any(key.name == name for key in c.keys))
-        return Problem("fail", "exact", f"{name}: {problem}.", name, owners)
+        return Problem(
+            verdict="fail", check="exact", message=f"{name}: {problem}.", key=name, causes=owners
+        )
 
     for key, values in raw.items():
         expected = repaired(key, values)

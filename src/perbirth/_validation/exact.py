@@ -14,8 +14,8 @@ from perbirth._text import figure, listing
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._transform.graph import Graph, Measures, cap_matters, expectation
 from perbirth._validation.derivations import recorded
-from perbirth._validation.results import ALL_CAUSES, MEASURES, Problem
 from perbirth._validation.soundness import kept, whole_causes
+from perbirth._validation.verdicts import ALL_CAUSES, MEASURES, Problem
 
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
@@ -144,7 +144,11 @@ class Accounts:
             message = f"{cause.title}: {amounts}, because {reason} {where}."
             marked = tuple(m for m in measures if self._marks_row(gaps[m], cause.name, m))
             yield Problem(
-                "warning", "exact", message, None, (cause.name,) if marked else (), marked
+                verdict="warning",
+                check="exact",
+                message=message,
+                causes=(cause.name,) if marked else (),
+                measures=marked,
             )
 
     def _of_cause(self, cause: Cause) -> Iterator[Problem]:
@@ -183,7 +187,13 @@ class Accounts:
                     f"({self._artifact.years[year]}, age {gbd.age_label(gbd.AGE_STARTS[age])}, "
                     f"draw_{self._artifact.draws[draw]}), and nothing in the method explains it."
                 )
-                yield Problem("fail", "exact", message, None, (cause.name,), (measure,))
+                yield Problem(
+                    verdict="fail",
+                    check="exact",
+                    message=message,
+                    causes=(cause.name,),
+                    measures=(measure,),
+                )
 
         clipped = listing(dict.fromkeys(map(str, clipped_keys)))
         yield from self._warning(cause, of_clips, f"{clipped} was clipped to 1", _ARITHMETIC)
@@ -213,7 +223,14 @@ class Accounts:
                 f"Against GBD's YLLs: {amount}, because the life table does not give GBD's years "
                 f"lost per death {self._where(np.logical_or.reduce(list(off.values())))}."
             )
-            yield Problem("warning", "exact", message, structure.LIFE_EXPECTANCY, causes, ("ylls",))
+            yield Problem(
+                verdict="warning",
+                check="exact",
+                message=message,
+                key=structure.LIFE_EXPECTANCY,
+                causes=causes,
+                measures=("ylls",),
+            )
 
     def _of_cap(self) -> Iterator[Problem]:
         gaps = {
@@ -227,7 +244,13 @@ class Accounts:
                 f"mother with several causes is capped at 1 {self._where(lost > 0)}."
             )
             marked = tuple(name for name in causes if self._marks_row(gaps[name], name, "deaths"))
-            yield Problem("warning", "exact", message, None, marked, ("deaths", "ylls"))
+            yield Problem(
+                verdict="warning",
+                check="exact",
+                message=message,
+                causes=marked,
+                measures=("deaths", "ylls"),
+            )
 
     def _of_total(self) -> Iterator[Problem]:
         total = self.gbd[ALL_CAUSES, "deaths"]
@@ -246,4 +269,11 @@ class Accounts:
         amount = self._amount(gap, "deaths")
         message = f"Against c366: {amount}, because {reason} {self._where(affected)}."
         marked = (ALL_CAUSES,) if self._marks_row(gap, ALL_CAUSES, "deaths") else ()
-        yield Problem("warning", "exact", message, ALL_MATERNAL_DEATHS.name, marked, ("deaths",))
+        yield Problem(
+            verdict="warning",
+            check="exact",
+            message=message,
+            key=ALL_MATERNAL_DEATHS.name,
+            causes=marked,
+            measures=("deaths",),
+        )

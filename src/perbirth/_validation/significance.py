@@ -7,13 +7,13 @@ from typing import NamedTuple
 from perbirth._arrays import Floats
 from perbirth._text import figure
 from perbirth._transform.graph import Graph, Measures
-from perbirth._validation.results import MEASURES, Problem
 from perbirth._validation.simulation import MISPLACED_DEATHS, Cell, Counts
+from perbirth._validation.verdicts import MEASURES, Problem
 
 _ROUNDING = 1e-9
 
 
-class Stratum(NamedTuple):
+class SimulatedGroup(NamedTuple):
     name: str
     cell: Cell
     simulants: int
@@ -52,7 +52,7 @@ class Sum(NamedTuple):
         return math.exp(-self.simulants * divergence)
 
 
-def _most(graph: Graph, stratum: Stratum, cause: str, measure: str) -> float:
+def _most(graph: Graph, stratum: SimulatedGroup, cause: str, measure: str) -> float:
     decisions = [one for one in graph.decisions if one.cause == cause]
     if measure == "ylds":
         return float(sum(max(leaf.ylds[stratum.cell] for leaf in one.leaves) for one in decisions))
@@ -64,10 +64,14 @@ def _most(graph: Graph, stratum: Stratum, cause: str, measure: str) -> float:
 def _failure(cause: str, measure: str, problem: str) -> Problem:
     row = next((name for name in MEASURES if name in measure), "cases")
     message = f"{cause}: simulated {MEASURES.get(measure, measure)} {problem}."
-    return Problem("fail", "simulated", message, None, (cause,), (row,))
+    return Problem(
+        verdict="fail", check="simulated", message=message, causes=(cause,), measures=(row,)
+    )
 
 
-def _bookkeeping(graph: Graph, stratum: Stratum, cause: str) -> Iterator[tuple[str, float, float]]:
+def _bookkeeping(
+    graph: Graph, stratum: SimulatedGroup, cause: str
+) -> Iterator[tuple[str, float, float]]:
     """Measures whose limits follow from the other counts, with no chance involved."""
     counts = stratum.counts
     leaves = [leaf for one in graph.decisions if one.cause == cause for leaf in one.leaves]
@@ -79,7 +83,7 @@ def _bookkeeping(graph: Graph, stratum: Stratum, cause: str) -> Iterator[tuple[s
 
 
 def check_simulation(
-    graph: Graph, expected: Measures, strata: Sequence[Stratum], false_alarm_rate: float
+    graph: Graph, expected: Measures, strata: Sequence[SimulatedGroup], false_alarm_rate: float
 ) -> Iterator[Problem]:
     # Each measure is tested in each stratum and in all together, on both sides (Bonferroni).
     threshold = false_alarm_rate / (2 * len(expected) * (len(strata) + 1))

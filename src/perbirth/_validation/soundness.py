@@ -17,7 +17,7 @@ from perbirth._model.formulas import Key
 from perbirth._text import counted
 from perbirth._transform.evaluate import LIFE_EDGES, at_midpoints
 from perbirth._transform.parameters import shape_of
-from perbirth._validation.results import Problem
+from perbirth._validation.verdicts import Problem
 
 
 def left_out(artifact: Contents) -> Collection[str]:
@@ -103,7 +103,7 @@ def first_cell(
 
 
 def unsound(key: str, problem: str) -> Problem:
-    return Problem("fail", "structure", f"{key}: {problem}.", key)
+    return Problem(verdict="fail", check="structure", message=f"{key}: {problem}.", key=key)
 
 
 def _check_frame(name: str, value: object, axes: Axes, most: float) -> Iterator[Problem]:

@@ -14,8 +14,8 @@ from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._text import spans
 from perbirth._transform.evaluate import Arrays
-from perbirth._validation.results import Problem
 from perbirth._validation.soundness import whole_causes
+from perbirth._validation.verdicts import Problem
 
 _REPEATED = ("implausible", "mixed_up", "rounded")
 
@@ -45,8 +45,13 @@ def check_series(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
     """What the build found stands for its key, since the build saw each series and its file."""
     found = [one for one in artifact.findings if one.kind in _REPEATED]
     for line in summarize(found, "warning", len(artifact.draws)):
-        key = next((one.key for one in found if one.message in line), None)
-        yield Problem("warning", "plausible", f"{line}.", key)
+        yield Problem(
+            verdict="warning",
+            check="plausible",
+            message=f"{line.text}.",
+            key=line.key,
+            topic=(line.kind, line.key),
+        )
     inputs, keys = _inputs(artifact, arrays)
     for note in check(inputs, OF_ANY_SERIES):
         key = keys.get(note.series) if note.series else None
@@ -56,4 +61,10 @@ def check_series(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
         )
         if note.level == "warning" and not is_told:
             years = spans(inputs.years_of(note))
-            yield Problem("warning", "plausible", f"{note.kind}: {note.message} ({years}).", key)
+            yield Problem(
+                verdict="warning",
+                check="plausible",
+                message=f"{note.kind}: {note.message} ({years}).",
+                key=key,
+                topic=(note.kind, key),
+            )

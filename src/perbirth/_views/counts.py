@@ -12,8 +12,8 @@ from perbirth._model.causes import ASFR, BIRTH_RATE, CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._transform.evaluate import Arrays
 from perbirth._transform.graph import Graph, Measures, expectation
-from perbirth._validation.results import ALL_CAUSES
 from perbirth._validation.soundness import as_arrays, whole_causes, years_left_of
+from perbirth._validation.verdicts import ALL_CAUSES
 
 BIRTHS, LIVE_BIRTHS = ("", "births"), ("", "live births")
 # Each measure is a count, over another or over nothing, times a factor.

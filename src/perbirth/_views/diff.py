@@ -14,7 +14,7 @@ from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.pairing import paired
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import read_any
-from perbirth._batch.each import all_of
+from perbirth._batch.many_files import all_of
 from perbirth._model import structure
 from perbirth._text import Progress, spans
 from perbirth._views.alignment import Move, align, largest_move, relative_changes

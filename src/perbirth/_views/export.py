@@ -16,13 +16,13 @@ import pyarrow as pa
 from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, changed_keys
-from perbirth._artifact.hosting import as_built
+from perbirth._artifact.merged import as_built
 from perbirth._artifact.placement import Misfit, age_groups
 from perbirth._artifact.reading import read_artifact
-from perbirth._batch.each import all_of
+from perbirth._batch.many_files import all_of
 from perbirth._errors import ArtifactError, InputError
 from perbirth._model import gbd, needs, structure
-from perbirth._model.naming import keys_like, no_key_like
+from perbirth._model.key_names import keys_like, no_key_like
 from perbirth._model.places import Location
 from perbirth._text import Progress, listing
 from perbirth._views.show import unit_of

@@ -8,17 +8,17 @@ import numpy as np
 from perbirth._arrays import distinct
 from perbirth._batch.workers import cores
 from perbirth._errors import InputError
-from perbirth._loaders.directory import Directory
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.inventory import Inventory
 from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.labels import C294, KINDS, as_shown
 from perbirth._loaders.layouts.rows import IS_OLDER, KIND, YEAR
+from perbirth._loaders.location_index import LocationIndex
 from perbirth._loaders.series.assembly import common_draws, inputs_of
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.choosing import choose
 from perbirth._loaders.series.converting import convert
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._loaders.series.missing import Coverage
 from perbirth._model import gbd, needs
 from perbirth._model.causes import CAUSES, RESIDUAL
@@ -92,7 +92,9 @@ def _summary(inventory: Inventory) -> FileSummary:
     )
 
 
-def _refusals(given: Given, whole: list[str], year: int, settings: Settings) -> dict[str, str]:
+def _refusals(
+    given: LocationData, whole: list[str], year: int, settings: Settings
+) -> dict[str, str]:
     """By cause, why a build of this year would stop. The residual takes in those that would."""
     choice, refused = choose(given, (year,))[0], {}
     for name in sorted(whole, key=lambda name: name == RESIDUAL.name):
@@ -111,7 +113,7 @@ def _refusals(given: Given, whole: list[str], year: int, settings: Settings) -> 
     return refused
 
 
-def _suspect_years(choice: Choice, given: Given, draws: int | None) -> set[int]:
+def _suspect_years(choice: Choice, given: LocationData, draws: int | None) -> set[int]:
     """The years in which anything at all is wrong. Only those need a look cause by cause."""
     years = choice.years
     try:
@@ -121,7 +123,7 @@ def _suspect_years(choice: Choice, given: Given, draws: int | None) -> set[int]:
     if given.refusal or given.doubts:
         return set(years)
     estimates, _ = convert(choice, _SERIES)
-    return {years[refusal.year] for one in estimates.values() for refusal in one.refusals}
+    return {years[refusal.year_index] for one in estimates.values() for refusal in one.refusals}
 
 
 def _missing(coverage: Coverage) -> dict[str, list[str]]:
@@ -129,7 +131,7 @@ def _missing(coverage: Coverage) -> dict[str, list[str]]:
 
 
 def _readiness(
-    given: Given, settings: Settings, known: dict[bytes, dict[str, list[str]]]
+    given: LocationData, settings: Settings, known: dict[bytes, dict[str, list[str]]]
 ) -> Iterator[Readiness]:
     """``known`` keeps what is missing by which series are there, since most years are alike."""
     years = {
@@ -164,7 +166,7 @@ def scan(settings: Settings) -> tuple[list[FileSummary], list[Readiness]]:
     everything = {"years": "all", "locations": (), "causes": tuple(CAUSES)}
     settings = settings.model_copy(update=everything)
     extracts = Extracts(settings, threads=cores(), tolerant=True)
-    directory = Directory(extracts, settings)
+    directory = LocationIndex(extracts, settings)
     known: dict[bytes, dict[str, list[str]]] = {}
     files = sorted(map(_summary, extracts.inventories), key=lambda summary: summary.file)
     return files, [

@@ -13,9 +13,9 @@ import pyarrow as pa
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import changed_keys
-from perbirth._artifact.hosting import as_built
+from perbirth._artifact.merged import as_built
 from perbirth._artifact.reading import read_artifact
-from perbirth._batch.each import all_of
+from perbirth._batch.many_files import all_of
 from perbirth._errors import ArtifactError, InputError
 from perbirth._model import gbd, needs
 from perbirth._model.causes import CAUSES

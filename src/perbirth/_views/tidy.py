@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from perbirth._arrays import Floats, Ints
 from perbirth._artifact.contents import Contents
+from perbirth._messages import Message, said_once
 from perbirth._model.places import Location, is_same_place
 from perbirth._text import listing
-from perbirth._troubles import said_once
 
 log = logging.getLogger("perbirth")
 WHERE = [
@@ -78,7 +78,7 @@ class Roll:
 
     def __init__(self) -> None:
         self.builds: list[Build] = []
-        self._troubles: list[tuple[str, str]] = []
+        self._troubles: list[Message] = []
 
     def warn(self) -> None:
         for message in said_once(self._troubles):
@@ -92,11 +92,13 @@ class Roll:
         """The name for its rows. A second build of a location and year is told from the first."""
         name = new.location.name
         if new.edited:
-            self._troubles.append((name, f"{listing(new.edited, 3)} changed after it was built."))
+            self._troubles.append(
+                Message(subject=name, text=f"{listing(new.edited, 3)} changed after it was built.")
+            )
         if self.twin_of(new):
             name += f" ({new.path or len(self.builds) + 1})"
             twice = "given twice, so the later rows have the file's path beside the location."
-            self._troubles.append((new.location.name, twice))
+            self._troubles.append(Message(subject=new.location.name, text=twice))
         self.builds.append(new)
         return name
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import IO
 
 from perbirth._loaders.forms.numbers import Notation
-from perbirth._loaders.forms.sprawl import sprawling_sheets
+from perbirth._loaders.forms.oversized_sheets import sprawling_sheets
 from perbirth._loaders.forms.table import (
     TITLE_ROWS,
     BrokenRow,

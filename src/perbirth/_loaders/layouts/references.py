@@ -9,7 +9,7 @@ from perbirth._loaders.forms.table import Table
 from perbirth._loaders.layouts.headers import Header
 from perbirth._loaders.layouts.sources import Source
 from perbirth._model import gbd, reference, structure
-from perbirth._model.findings import Finding
+from perbirth._model.findings import Finding, new_finding
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def read_life_table(table: Table[Header], source: Source) -> Reference:
             "its first and last values stand for the ages outside"
         )
         key = structure.LIFE_EXPECTANCY
-        findings.append(Finding("assumption", "info", key, None, None, None, None, message))
+        findings.append(new_finding(kind="assumption", level="info", key=key, message=message))
     return Reference(tuple(sorted(years_left.items())), source, table.where, tuple(findings))
 
 

@@ -1,6 +1,7 @@
 """From a chunk of any layout to the rows that a build could use."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -67,7 +68,8 @@ class Rows(NamedTuple):
         return cls(pieces[0].origin, ids, values, flaws)
 
 
-class Doubt(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Doubt:
     """A row that a build might use, but for one label that cannot be read."""
 
     place: int
@@ -181,7 +183,7 @@ class Classifier:
             raise InputError(message)
         would_tell = role in ("measure", "cause", "sequela", "covariate")
         series = None if would_tell else KINDS[ids[KIND]].series
-        return Doubt(int(ids[PLACE]), int(ids[YEAR]), series, message)
+        return Doubt(place=int(ids[PLACE]), year=int(ids[YEAR]), series=series, message=message)
 
     def _unused(
         self,

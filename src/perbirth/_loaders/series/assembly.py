@@ -12,9 +12,9 @@ from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.choosing import choose
 from perbirth._loaders.series.converting import convert, second_sources
-from perbirth._loaders.series.given import Given
-from perbirth._loaders.series.missing import Coverage, Lacking, explain
-from perbirth._loaders.series.remarks import remarks
+from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.missing import Coverage, MissingSeries, explain
+from perbirth._loaders.series.origin_notes import remarks
 from perbirth._model import gbd, needs
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.declaration import Cause
@@ -35,7 +35,7 @@ class Assembled(NamedTuple):
 
 
 def assemble(
-    given: Given, years: tuple[int, ...], causes: Sequence[Cause], asked_draws: int | None
+    given: LocationData, years: tuple[int, ...], causes: Sequence[Cause], asked_draws: int | None
 ) -> Assembled:
     choice, on_choosing = choose(given, years)
     inputs, on_converting = inputs_of(choice, given, causes, asked_draws)
@@ -44,7 +44,7 @@ def assemble(
 
 
 def inputs_of(
-    choice: Choice, given: Given, causes: Sequence[Cause], asked_draws: int | None
+    choice: Choice, given: LocationData, causes: Sequence[Cause], asked_draws: int | None
 ) -> tuple[Inputs, list[Note]]:
     """The series that the causes need. Only the rows that are used are judged."""
     if given.refusal:
@@ -53,7 +53,7 @@ def inputs_of(
     needed = needs.needed(causes, coverage.has)
     problems = _doubted(given.doubts, causes, choice.years)
     if lacking := [series for series in needed if not coverage.whole(series)]:
-        raise Lacking(_listed(problems, explain(lacking, coverage, given)))
+        raise MissingSeries(_listed(problems, explain(lacking, coverage, given)))
     winners = [winner for series in needed for winner in choice.winners(series)]
     draws = common_draws(
         [o for one, years in winners for o in one.origins_of_win(years)], asked_draws
@@ -79,7 +79,10 @@ def inputs_of(
                 f"{cause[0].upper()}{cause[1:]}. Correct that first; it may explain:",
                 *problems,
             ]
-        raise InputError(_listed(problems))
+        reasons = {
+            (series, refusal.reason) for series in needed for refusal in inputs[series].refusals
+        }
+        raise InputError(_listed(problems), topic=frozenset(reasons) or None)
     if any(one.rank.priority == OVERRIDE for one in choice.each):
         inputs = replace(inputs, without_overrides=converted(choice.up_to(SBR_FILE))[0])
     return inputs, notes

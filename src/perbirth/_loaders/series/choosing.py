@@ -12,8 +12,8 @@ from perbirth._loaders.layouts.rows import AGE, KIND, YEAR, Rows
 from perbirth._loaders.layouts.stillbirths import carried_forward
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR, Units, laid_out
 from perbirth._loaders.series.choice import Choice
-from perbirth._loaders.series.given import Given
-from perbirth._loaders.series.settling import settled_units
+from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.infer_units import settled_units
 from perbirth._loaders.series.single_years import added_up
 from perbirth._model import gbd
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_PARTS, OTHER_DIRECT_WHOLE
@@ -21,7 +21,7 @@ from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 
 
-def _tables(given: Given, years: Sequence[int]) -> Iterator[Rows]:
+def _tables(given: LocationData, years: Sequence[int]) -> Iterator[Rows]:
     """The rows of these years, by age group. The order of the files leaves no trace."""
     pieces = [*given.pieces, *carried_forward(given.stillbirths, years)[0]]
     for rows in sorted(pieces, key=lambda rows: (rows.origin.source.name, rows.origin.where)):
@@ -49,7 +49,7 @@ def _series_of(told: set[Series], series: Series) -> Series:
     )
 
 
-def choose(given: Given, years: tuple[int, ...]) -> tuple[Choice, list[Note]]:
+def choose(given: LocationData, years: tuple[int, ...]) -> tuple[Choice, list[Note]]:
     tables = list(_tables(given, years))
     told = {KINDS[kind].series for table in tables for kind in distinct(table.ids[:, KIND])}
 
@@ -60,7 +60,7 @@ def choose(given: Given, years: tuple[int, ...]) -> tuple[Choice, list[Note]]:
     choice = choice_in({})
     message = f"'{OTHER_DIRECT_WHOLE.names[0]}' has no id and is taken as c1160, the whole"
     notes = [
-        Note(one.series, at_any_age(one.present), message)
+        Note(series=one.series, years=at_any_age(one.present), message=message)
         for one in choice.each
         if one.series.entity == OTHER_DIRECT_WHOLE and one.series not in told
     ]

@@ -34,7 +34,8 @@ def convert(choice: Choice, wanted: Iterable[Series]) -> tuple[dict[Series, Esti
             base = 1.0 if series == gbd.SBR else estimates[assumed_base(series)].means[years]
             estimate.means[years], estimate.slack[years] = choice.assumed[series] * base, 0
             estimate.lineages.append(Lineage(years, "assumed", "a figure from the settings"))
-        for year, _ in estimate.refusals:
+        for refusal in estimate.refusals:
+            year = refusal.year_index
             estimate.means[year] = np.nan
             estimate.values.pop(year, None)
     return estimates, notes
@@ -93,12 +94,16 @@ def _take(
     if candidate.series in needs.UNMODELLED_AGES:
         means, slack = np.where(zeros, 0.0, means), np.where(zeros, 0.0, slack)
         estimate.unmodelled = estimate.unmodelled | (zeros & years[:, None])
-    faults = [Refusal(year, fault) for (year, _), fault in candidate.faults.items() if years[year]]
+    faults = [
+        Refusal(reason="bad_row", year_index=year, message=fault)
+        for (year, _), fault in candidate.faults.items()
+        if years[year]
+    ]
     estimate.refusals += faults
     if candidate.series.measure != gbd.PEOPLE:
         sound = years.copy()
         for fault in faults:
-            sound[fault.year] = False
+            sound[fault.year_index] = False
         if not rank.is_rate:
             source = women.lineage_in(int(years.argmax()))
             verb = "in" if source and source.role else "implied by"
@@ -130,10 +135,13 @@ def _above_ceiling(
         origin = candidate.origin_at(year, age)
         per = "per live birth" if series == gbd.SBR else "per woman-year"
         yield Refusal(
-            year,
-            f"{candidate.row_at(year, age)}: {origin.columns[column]} makes {series} "
-            f"{rates[year].max():.4g} {per}. Expected at most {ceiling:g}. "
-            f"It was read as {_how_read(origin, over)}. Check the unit.",
+            reason="above_ceiling",
+            year_index=year,
+            message=(
+                f"{candidate.row_at(year, age)}: {origin.columns[column]} makes {series} "
+                f"{rates[year].max():.4g} {per}. Expected at most {ceiling:g}. "
+                f"It was read as {_how_read(origin, over)}. Check the unit."
+            ),
         )
 
 
@@ -148,11 +156,16 @@ def _tenfold_off(rate: Candidate, women: Floats, years: Mask, choice: Choice) ->
         for (year,) in positions(years & at_any_age(apart)):
             at = (year, int(apart[year].argmax()))
             yield Refusal(
-                year,
-                f"{rate.row_at(*at)}: as a rate per person, {rate.origin_at(*at).why_this_unit}, "
-                f"{rate.means[at]:g} makes {implied[at]:.4g} of {rate.series}, but "
-                f"{number.row_at(*at)} has {numbers[at]:g}. If the rates are per 100,000, divide "
-                "them by that, or remove them to use the numbers.",
+                reason="unit",
+                year_index=year,
+                message=(
+                    f"{rate.row_at(*at)}: as a rate per person, "
+                    f"{rate.origin_at(*at).why_this_unit}, "
+                    f"{rate.means[at]:g} makes {implied[at]:.4g} of {rate.series}, but "
+                    f"{number.row_at(*at)} has {numbers[at]:g}. "
+                    "If the rates are per 100,000, divide "
+                    "them by that, or remove them to use the numbers."
+                ),
             )
 
 
@@ -202,7 +215,7 @@ def _imply(estimate: Estimate, years: Mask, women: Estimate, choice: Choice) -> 
             f"{series} is worked out from rounded figures, and may be off by up to "
             f"{quotients.error[rough].max():.1%} at ages {series.ages(rough.any(axis=0))}"
         )
-        yield Note(series, at_any_age(rough), message)
+        yield Note(series=series, years=at_any_age(rough), message=message)
 
 
 def _undo_smoothing(women: Estimate, choice: Choice) -> Iterator[Note]:
@@ -224,7 +237,7 @@ def _undo_smoothing(women: Estimate, choice: Choice) -> Iterator[Note]:
                 f"that the causes' numbers and rates imply, but miss an age group by up to "
                 f"{by_age[years].max():.1%}, as smoothed figures do; the implied one is used"
             )
-            yield Note(gbd.POPULATION, years, message, "inputs_disagree")
+            yield Note(series=gbd.POPULATION, years=years, message=message, kind="inputs_disagree")
             rest = (one._replace(years=one.years & ~years) for one in women.lineages)
             women.lineages = [one for one in rest if one.years.any()]
             yield from _imply(women, years, women, choice)

@@ -9,7 +9,7 @@ from perbirth._model.places import Location
 
 
 @dataclass(frozen=True)
-class Given:
+class LocationData:
     location: Location
     pieces: list[Rows]
     doubts: list[Doubt]

@@ -60,9 +60,12 @@ class Quotients:
         for (year,) in positions(at_any_age(too_high)):
             age = int(too_high[year].argmax())
             yield Refusal(
-                year,
-                f"{self._cells(year, age)} imply {what} of {self.best[year, age]:.4g}. "
-                f"Expected at most {ceiling:g}. Check the units of both.",
+                reason="above_ceiling",
+                year_index=year,
+                message=(
+                    f"{self._cells(year, age)} imply {what} of {self.best[year, age]:.4g}. "
+                    f"Expected at most {ceiling:g}. Check the units of both."
+                ),
             )
 
     def rough(self, years: Mask) -> Mask:
@@ -81,11 +84,17 @@ class Quotients:
         for (year,) in positions(at_any_age(is_void)):
             ages = self.pairs[0][1].series.ages(is_void[year])
             yield Refusal(
-                year,
-                f"{self._cells(year, int(is_void[year].argmax()))} are zero, as are all the causes "
-                f"at ages {ages}, so there are no events to work out {what} from. Add a population "
-                "extract and a download of live births, ASFR (covariate 13) or fertility, if you "
-                "have not.",
+                reason="no_events",
+                year_index=year,
+                message=(
+                    f"{self._cells(year, int(is_void[year].argmax()))} are zero, "
+                    "as are all the causes "
+                    f"at ages {ages}, so there are no events to work out {what} from. "
+                    "Add a population "
+                    "extract and a download of live births, ASFR (covariate 13) "
+                    "or fertility, if you "
+                    "have not."
+                ),
             )
         reported, coarse = coarse, coarse & ~is_void
         for (year,) in positions(at_any_age(coarse)):
@@ -94,10 +103,13 @@ class Quotients:
             error = self.error[year, age]
             how = f"may be off by {error:.0%}" if error < np.inf else "hold a zero or no number"
             yield Refusal(
-                year,
-                f"{self._cells(year, age)} have too few digits to give {what}: at ages {ages}, "
-                f"even the best rows are too coarse, and these {how}. "
-                f"Download the file again and do not round it, or {remedy}.",
+                reason="too_few_digits",
+                year_index=year,
+                message=(
+                    f"{self._cells(year, age)} have too few digits to give {what}: at ages {ages}, "
+                    f"even the best rows are too coarse, and these {how}. "
+                    f"Download the file again and do not round it, or {remedy}."
+                ),
             )
         with np.errstate(all="ignore"):
             apart = np.abs(self.best / self.values - 1) > _OUTLYING + self.errors + self.error
@@ -105,7 +117,11 @@ class Quotients:
         for year, age in positions(years[:, None] & ~reported & (2 * apart.sum(axis=0) > others)):
             usual = np.median(self.values[:, year, age][apart[:, year, age]])
             yield Refusal(
-                year,
-                f"{self._cells(year, age)} imply {what} of {self.best[year, age]:.6g}, but other "
-                f"rows imply {usual:.6g}. Correct them, or {remedy}.",
+                reason="rows_disagree",
+                year_index=year,
+                message=(
+                    f"{self._cells(year, age)} imply {what} of {self.best[year, age]:.6g}, "
+                    "but other "
+                    f"rows imply {usual:.6g}. Correct them, or {remedy}."
+                ),
             )

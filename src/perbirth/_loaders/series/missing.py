@@ -11,7 +11,7 @@ from perbirth._arrays import Mask
 from perbirth._errors import InputError
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.choice import Choice
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
 from perbirth._model.gbd import Series
@@ -29,7 +29,7 @@ _FOR_LIFETIME = (
 )
 
 
-class Lacking(InputError):
+class MissingSeries(InputError):
     """Series are missing, so the rows that could not be used may explain why."""
 
 
@@ -130,7 +130,7 @@ def _assumption_lines(lacking: Sequence[Series], location: Location) -> list[str
     return [intro, "assumptions:", *lines] if lines else []
 
 
-def explain(lacking: Sequence[Series], coverage: Coverage, given: Given) -> str:
+def explain(lacking: Sequence[Series], coverage: Coverage, given: LocationData) -> str:
     lines = ["The extracts lack:"]
     lines += [f"  - {entry}" for series in lacking for entry in coverage.describe(series)]
     lines.append("Add extracts that hold these; `perbirth scan` shows what each file gives.")

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 
 from perbirth._artifact.contents import Contents
-from perbirth._merge.choices import Choices
 from perbirth._merge.host import Host
+from perbirth._merge.named_keys import Choices
 from perbirth._merge.outcome import KeyChange
 from perbirth._model import needs, structure
 from perbirth._model.causes import CAUSES, RESIDUAL

@@ -8,12 +8,13 @@ from perbirth._arrays import Mask, at_any_age
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE
 from perbirth._loaders.layouts.stillbirths import carried_forward, is_covered
 from perbirth._loaders.series.choice import Choice, unmodelled
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._loaders.series.implied import Quotients
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_PARTS
 from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs, Note
+from perbirth._model.findings import Level
 from perbirth._model.gbd import Series
 from perbirth._model.lifetime import INFERTILITY, YLDS_PAST_54
 from perbirth._model.places import country_of
@@ -34,42 +35,63 @@ def _on_origin(series: Series, choice: Choice) -> Iterator[Note]:
         origins = candidate.origins_of_win(years)
         files = listing(sorted({origin.source.name for origin in origins}))
         if candidate.rank.priority == OVERRIDE:
-            yield Note(series, years, f"{series} is taken from the override {files}")
+            yield Note(
+                series=series, years=years, message=f"{series} is taken from the override {files}"
+            )
         elif candidate.rank.priority == SBR_FILE:
             displaced = years & choice.up_to(ORDINARY).has(series)
             yield Note(
-                series, displaced, f"{series} is taken from the stillbirth_ratio_file {files}"
+                series=series,
+                years=displaced,
+                message=f"{series} is taken from the stillbirth_ratio_file {files}",
             )
         if draws := max(origin.averaged for origin in origins):
-            yield Note(series, years, f"{series} is the mean of the {draws} draws in {files}")
+            yield Note(
+                series=series,
+                years=years,
+                message=f"{series} is the mean of the {draws} draws in {files}",
+            )
         if (
             series in needs.UNMODELLED_AGES
             and (zeros := unmodelled(candidate) & years[:, None]).any()
         ):
             ages = series.ages(zeros.any(axis=0))
             message = f"{series} has no rows for ages {ages}, and counts as zero there"
-            yield Note(series, at_any_age(zeros), message)
+            yield Note(series=series, years=at_any_age(zeros), message=message)
         ylds = Series(gbd.YLDS, series.entity)
         if series.entity in OTHER_DIRECT_PARTS and ylds not in choice.candidates:
-            yield Note(series, years, f"the extracts have no {ylds}, so none are counted")
+            yield Note(
+                series=series,
+                years=years,
+                message=f"the extracts have no {ylds}, so none are counted",
+            )
 
 
-def _on_stillbirths(inputs: Inputs, choice: Choice, given: Given) -> Iterator[Note]:
+def _on_stillbirths(inputs: Inputs, choice: Choice, given: LocationData) -> Iterator[Note]:
     sbr, fell_back = inputs[gbd.SBR], choice.can_assume(gbd.SBR)
     _, last = carried_forward(given.stillbirths, ())
     for candidate, years in choice.winners(gbd.SBR):
         if candidate.origins[0].is_fallback:
             source = f"the SBR is from UN IGME's stillbirth rate in {listing(sbr.files_in(years))}"
             is_later = np.array(choice.years) > last
-            yield Note(gbd.SBR, years & ~is_later, source)
-            yield Note(gbd.SBR, years & is_later, f"{source}, for {last}, its last year")
+            yield Note(series=gbd.SBR, years=years & ~is_later, message=source)
+            yield Note(
+                series=gbd.SBR,
+                years=years & is_later,
+                message=f"{source}, for {last}, its last year",
+            )
             fell_back = fell_back | years
     if given.stillbirth_tables:
         is_due = not given.stillbirths and is_covered(given.location)
         lacking = "year" if given.stillbirths else "country" if is_due else "name"
         message = f"{listing(given.stillbirth_tables)} has no figure for this {lacking}"
-        kind = ("unused_input", "warning") if is_due else ()
-        yield Note(gbd.SBR, choice.can_assume(gbd.SBR), message, *kind)
+        assumed = choice.can_assume(gbd.SBR)
+        if is_due:
+            yield Note(
+                series=gbd.SBR, years=assumed, message=message, kind="unused_input", level="warning"
+            )
+        else:
+            yield Note(series=gbd.SBR, years=assumed, message=message)
 
     # Where the user meant to give this location's SBR, and another stands in its place.
     replaced = sbr.years_with(role="stillbirth_ratio_file") | sbr.years_with(role="override")
@@ -78,13 +100,17 @@ def _on_stillbirths(inputs: Inputs, choice: Choice, given: Given) -> Iterator[No
             f"the stillbirth_ratio_file {given.sbr_file} has no figure for this location and "
             f"year, so the SBR is from {listing(sbr.files_in(year), 3)}"
         )
-        yield Note(gbd.SBR, years, message, "unused_input", "warning")
+        yield Note(
+            series=gbd.SBR, years=years, message=message, kind="unused_input", level="warning"
+        )
     for name in given.near_misses:
         message = (
             f"the stillbirth figure for '{name}' fits no location, so this one fell back to a "
             f"general figure. If it is meant, write '{given.location.name}'"
         )
-        yield Note(gbd.SBR, fell_back, message, "unused_input", "warning")
+        yield Note(
+            series=gbd.SBR, years=fell_back, message=message, kind="unused_input", level="warning"
+        )
 
 
 def _on_ylds_left_out(inputs: Inputs, choice: Choice) -> Iterator[Note]:
@@ -109,11 +135,12 @@ def _on_ylds_left_out(inputs: Inputs, choice: Choice) -> Iterator[Note]:
                 f"{share} of the {_UP_TO_54} are at ages {ages}, and are left out; "
                 "--lifetime-ylds adds keys that count them"
             )
-            yield Note(_UP_TO_54, years, message, "long_term_ylds")
+            yield Note(series=_UP_TO_54, years=years, message=message, kind="long_term_ylds")
 
 
 def _on_fistula(inputs: Inputs, choice: Choice) -> Iterator[Note]:
-    message, level = ": both new keys equal ylds_per_case", "info"
+    message = ": both new keys equal ylds_per_case"
+    level: Level = "info"
     if inputs.location.id == _PAKISTAN_ID or country_of(inputs.location.name) == "PAK":
         level, message = (
             "warning",
@@ -123,27 +150,46 @@ def _on_fistula(inputs: Inputs, choice: Choice) -> Iterator[Note]:
             ),
         )
     message = f"there are no YLDs past 54, and so no fistula{message}"
-    yield Note(YLDS_PAST_54, choice.without_fistula, message, "long_term_ylds", level)
+    yield Note(
+        series=YLDS_PAST_54,
+        years=choice.without_fistula,
+        message=message,
+        kind="long_term_ylds",
+        level=level,
+    )
     before, after = (inputs[one].years_with(role="override") for one in (_UP_TO_54, YLDS_PAST_54))
     message = (
         f"an override gives the {_UP_TO_54} on only one side of age 55, and the extracts the rest"
     )
-    yield Note(YLDS_PAST_54, before != after, message, "inputs_disagree", "warning")
+    yield Note(
+        series=YLDS_PAST_54,
+        years=before != after,
+        message=message,
+        kind="inputs_disagree",
+        level="warning",
+    )
 
 
 def _on_ylls(inputs: Inputs, choice: Choice) -> Iterator[Note]:
     """They are optional, so a fault in them stops nothing."""
     for series in filter(choice.candidates.__contains__, needs.ylls_of(inputs.needed)):
-        for year, problem in inputs[series].refusals[:1]:
+        for refusal in inputs[series].refusals[:1]:
+            year, problem = refusal.year_index, refusal.message
             years = np.arange(len(choice.years)) == year
-            yield Note(series, years, f"{series} is not used: {problem}", "unused_input", "warning")
+            yield Note(
+                series=series,
+                years=years,
+                message=f"{series} is not used: {problem}",
+                kind="unused_input",
+                level="warning",
+            )
         if (partial := choice.has(series) & ~inputs[series].years_with()).any():
             ages = series.ages(~choice.covered(series)[partial].all(axis=0))
-            yield Note(None, partial, f"the {series} lack ages {ages}, and are not used")
+            yield Note(years=partial, message=f"the {series} lack ages {ages}, and are not used")
 
 
 def remarks(
-    inputs: Inputs, choice: Choice, given: Given, causes: Sequence[Cause]
+    inputs: Inputs, choice: Choice, given: LocationData, causes: Sequence[Cause]
 ) -> Iterator[Note]:
     for series in inputs.needed:
         yield from _on_origin(series, choice)
@@ -156,5 +202,5 @@ def remarks(
         message = (
             f"the extracts have no {INFERTILITY}, so sepsis gets no acute or lifetime YLDs per case"
         )
-        yield Note(None, None, message, "long_term_ylds")
+        yield Note(message=message, kind="long_term_ylds")
     yield from _on_ylls(inputs, choice)

@@ -12,13 +12,13 @@ from perbirth._loaders.layouts.rows import PLACE, Rows
 from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.replacements import Replacements
 from perbirth._loaders.series.assumptions import assumed_at, named_in, near_misses
-from perbirth._loaders.series.given import Given
+from perbirth._loaders.series.given import LocationData
 from perbirth._model.estimates import Note
 from perbirth._settings.schema import Settings
 from perbirth._text import listing, printable
 
 
-class Directory:
+class LocationIndex:
     def __init__(self, extracts: Extracts, settings: Settings) -> None:
         self._settings = settings
         self._members: dict[int, list[tuple[Rows, Ints]]] = defaultdict(list)
@@ -62,9 +62,9 @@ class Directory:
         if found:
             more = f" (and {len(set(found)) - 1} more such labels)" * (len(set(found)) > 1)
             message = f"{min(found)}{more}. The id was used; correct whichever is wrong"
-            yield Note(None, None, message, "mixed_up", "warning")
+            yield Note(message=message, kind="mixed_up", level="warning")
 
-    def given(self, place: Place) -> Given:
+    def given(self, place: Place) -> LocationData:
         assumptions, sbr_file = self._settings.assumptions, self._settings.stillbirth_ratio_file
         refusal = next((text for token, text in place.contested if token in self._members), None)
         names = self.names_of(place)
@@ -75,7 +75,7 @@ class Directory:
         stillbirths = self._stillbirths.at(place)
         if has_ratio := not names.isdisjoint(named_in(assumptions)):
             stillbirths = [rows for rows in stillbirths if rows.origin.source.priority != ORDINARY]
-        return Given(
+        return LocationData(
             place.location,
             self._rows(place),
             [doubt for doubt in self._doubts if doubt.place in place.tokens],

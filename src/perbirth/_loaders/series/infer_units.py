@@ -113,4 +113,7 @@ def settled_units(choice: Choice) -> tuple[Units, list[Note]]:
     with np.errstate(all="ignore"):
         settled = [*_of_rates(choice), *_of_fertility(choice)]
     units = {(one.origins[0].where, one.kind): (per, why) for one, per, why, _, _ in settled}
-    return units, [Note(one.series, years, message) for one, _, _, message, years in settled]
+    return units, [
+        Note(series=one.series, years=years, message=message)
+        for one, _, _, message, years in settled
+    ]

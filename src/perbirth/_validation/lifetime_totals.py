@@ -7,7 +7,7 @@ import numpy as np
 from perbirth._artifact.contents import Contents
 from perbirth._model.formulas import Function, apply
 from perbirth._transform.evaluate import Arrays, evaluate
-from perbirth._validation.results import Problem
+from perbirth._validation.verdicts import Problem
 
 _ARITHMETIC = 1e-9
 
@@ -39,10 +39,10 @@ def check_lifetime(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
                     f"draw_{artifact.draws[draw]}), {why}."
                 )
                 yield Problem(
-                    "warning" if is_known else "fail",
-                    "exact",
-                    message,
-                    parts.lifetime.name,
-                    (cause.name,),
-                    ("ylds",),
+                    verdict="warning" if is_known else "fail",
+                    check="exact",
+                    message=message,
+                    key=parts.lifetime.name,
+                    causes=(cause.name,),
+                    measures=("ylds",),
                 )

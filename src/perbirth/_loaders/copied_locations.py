@@ -74,6 +74,6 @@ def copied(
             f"its values are identical to those of {listing(sorted(twins[place]), 3)}, in {what}. "
             "Check that one location's rows were not copied under another's name"
         )
-        return Note(None, None, message, "mixed_up", "warning")
+        return Note(message=message, kind="mixed_up", level="warning")
 
     return {place: note(place) for place in twins}

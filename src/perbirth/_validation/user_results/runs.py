@@ -12,7 +12,7 @@ from perbirth._model import gbd
 from perbirth._model.declaration import Exposed
 from perbirth._model.observations import SUBJECTS, Observed, Stratum
 from perbirth._text import figure, listing, printable, spans
-from perbirth._validation.results import MEASURES, Problem
+from perbirth._validation.verdicts import MEASURES, Problem
 
 # IHME's outcomes of a pregnancy.
 _OUTCOMES = {
@@ -62,7 +62,13 @@ def _impossible(name: tuple[str, str], sums: dict[Stratum, float]) -> Iterator[P
     if wrong:
         count, where = sum(sums[one] for one in wrong), listing(dict.fromkeys(wrong.values()), 3)
         message = f"{subject}: {figure(count)} {MEASURES[measure]} {where}, which cannot happen."
-        yield Problem("fail", "simulated", message, None, (cause.name,), (measure,))
+        yield Problem(
+            verdict="fail",
+            check="simulated",
+            message=message,
+            causes=(cause.name,),
+            measures=(measure,),
+        )
 
 
 def on_artifact(
@@ -92,7 +98,7 @@ def on_artifact(
     problems, not_checked, counts = [], [f"the column {name}" for name in observed.unread], {}
     if len(artifact.years) > 1 and not any(one.year for one in strata):
         message = f"{where} names no year, and is held against {artifact.years[-1]}, the latest."
-        problems.append(Problem("warning", "simulated", message))
+        problems.append(Problem(verdict="warning", check="simulated", message=message))
     unknown = set()
     for name, every in observed.sums.items():
         sums = {stratum: count for stratum, count in every.items() if stratum in strata}

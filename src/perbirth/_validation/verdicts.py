@@ -1,6 +1,7 @@
 """What a validation found."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -22,12 +23,16 @@ STEPS = {
 
 @dataclass(frozen=True)
 class Problem:
+    """A warning or a failure, with the rows of the table that it counts against."""
+
     verdict: Literal["warning", "fail"]
     check: Literal["structure", "exact", "plausible", "simulated"]
     message: str
     key: str | None = None
     causes: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
+    # For perbirth's own use: problems that differ only in their figures have the same topic.
+    topic: Hashable = field(default=None, kw_only=True, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

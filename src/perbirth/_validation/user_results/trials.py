@@ -12,8 +12,8 @@ from perbirth._model.formulas import ONE, Operation, Term, WeightedMean
 from perbirth._model.observations import BIRTHS, PREGNANCIES
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._transform.graph import Graph, Measures
-from perbirth._validation.own_run import OwnRun
-from perbirth._validation.results import ALL_CAUSES, STEPS
+from perbirth._validation.user_results.runs import OwnRun
+from perbirth._validation.verdicts import ALL_CAUSES, STEPS
 
 # IHME's newer model takes antepartum deaths out of its denominators, which moves YLDs by 0.4%.
 _YLDS_LEEWAY = 0.005

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from perbirth._errors import InputError
 from perbirth._model import needs
 from perbirth._model.causes import CAUSES
-from perbirth._model.naming import keys_like, single_key
+from perbirth._model.key_names import keys_like, single_key
 from perbirth._text import listing
 
 

@@ -4,21 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import changed_keys
-from perbirth._artifact.hosting import as_built
+from perbirth._artifact.merged import as_built
 from perbirth._model.observations import Observed
 from perbirth._text import listing
-from perbirth._validation.all_ages import check_lifetime
 from perbirth._validation.counting import Counted, of_results, simulated
 from perbirth._validation.derivations import check_formulas, raw_values
 from perbirth._validation.exact import Accounts
-from perbirth._validation.results import (
-    ALL_CAUSES,
-    MEASURES,
-    Comparison,
-    Problem,
-    Validation,
-    worst,
-)
+from perbirth._validation.lifetime_totals import check_lifetime
 from perbirth._validation.soundness import (
     as_arrays,
     check_structure,
@@ -27,6 +19,14 @@ from perbirth._validation.soundness import (
     years_left_of,
 )
 from perbirth._validation.stored_series import check_series
+from perbirth._validation.verdicts import (
+    ALL_CAUSES,
+    MEASURES,
+    Comparison,
+    Problem,
+    Validation,
+    worst,
+)
 
 
 def _comparisons(
@@ -82,7 +82,9 @@ def run_validation(
     named = {problem.key for problem in problems if problem.verdict == "fail"}
     if changed := [key for key in edited if key not in named]:
         message = f"Changed since the build, so no longer from its extracts: {listing(changed)}."
-        problems.append(Problem("warning", "structure", message, changed[0]))
+        problems.append(
+            Problem(verdict="warning", check="structure", message=message, key=changed[0])
+        )
 
     problems += check_lifetime(artifact, arrays)
     problems += check_series(artifact, arrays)
@@ -92,7 +94,7 @@ def run_validation(
             "Not held against GBD, since the merge kept some of the host's keys: "
             f"{listing(partial)}."
         )
-        problems.append(Problem("warning", "structure", message))
+        problems.append(Problem(verdict="warning", check="structure", message=message))
     if not whole:
         return Validation(artifact.location, artifact.path, draw, 0, tuple(problems))
 

@@ -10,9 +10,9 @@ from scipy import special
 from perbirth._arrays import Floats
 from perbirth._model import gbd
 from perbirth._text import counted, figure
-from perbirth._validation.results import MEASURES, STEPS, Problem, Step
 from perbirth._validation.significance import Sum
-from perbirth._validation.trials import Trials
+from perbirth._validation.user_results.trials import Trials
+from perbirth._validation.verdicts import MEASURES, STEPS, Problem, Step
 
 _ARITHMETIC = 1e-9
 _MISSED = 0.1  # how often an error of the size that is called detectable may go unfound
@@ -108,7 +108,13 @@ def _failure(trials: Trials, part: _Part, where: str, why: str) -> Problem:
         f"expected{ratio}. {why}."
     )
     causes = () if trials.step == "births" else (trials.cause,)
-    return Problem("fail", "simulated", message, None, causes, (trials.step,) if causes else ())
+    return Problem(
+        verdict="fail",
+        check="simulated",
+        message=message,
+        causes=causes,
+        measures=(trials.step,) if causes else (),
+    )
 
 
 def judge(

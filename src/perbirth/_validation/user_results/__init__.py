@@ -1,0 +1,1 @@
+"""A user's own simulation results, held against the artifact that the simulation read."""
