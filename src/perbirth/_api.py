@@ -199,7 +199,7 @@ def validate(
     then names the draw that was run, and ``scenario`` the one to check.
     """
     from perbirth._artifact.mapping import Artifact, contents_of
-    from perbirth._artifact.reading import read_artifact
+    from perbirth._artifact.opened import OpenedArtifact
     from perbirth._batch.validating import ValidationRun
 
     for name, value in (("simulants", simulants), ("seed", seed)):
@@ -212,13 +212,13 @@ def validate(
     if not isinstance(false_alarm_rate, float) or not 0 < false_alarm_rate < 1:
         raise InputError(f"false_alarm_rate: expected between 0 and 1, not {false_alarm_rate!r}.")
     if isinstance(artifact, Artifact):
-        contents = contents_of(artifact)
+        opened = OpenedArtifact(contents_of(artifact))
     else:
-        contents = read_artifact(_path(artifact, "artifact"), added_too=False)
+        opened = OpenedArtifact(_path(artifact, "artifact"))
     own = None if results is None else _path(results, "results")
     return ValidationRun(
         int(simulants), int(seed), draw, 1, True, false_alarm_rate, own, scenario
-    ).on(contents)
+    ).on(opened)
 
 
 def merge(

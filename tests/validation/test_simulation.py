@@ -8,8 +8,8 @@ from scipy import stats
 import perbirth
 from invented import CAUSES, HEMORRHAGE, HYPERTENSION, LOSS, SEPSIS, extracts, put, without
 from perbirth._model.declaration import Exposed
-from perbirth._validation import simulation
-from perbirth._validation.significance import Sum
+from perbirth._validation.microsimulation import simulation
+from perbirth._validation.microsimulation.significance import Sum
 from simulating import assert_counts_as_expected, vivarium
 
 

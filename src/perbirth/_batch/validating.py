@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from perbirth._artifact.contents import Contents
-from perbirth._artifact.reading import read_artifact
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._batch.many_files import Failed, for_each
 from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError
 from perbirth._text import Progress
 from perbirth._validation.limits import FALSE_ALARM_RATE, LONG_RUN
+from perbirth._validation.microsimulation import count_simulated
 from perbirth._validation.run import run_validation
 from perbirth._validation.verdicts import Validation
 
@@ -37,26 +37,35 @@ class ValidationRun:
                 "Results are of one location. Name the one artifact that was simulated."
             )
 
-    def on(self, artifact: Contents, progress: Callable[[int], None] | None = None) -> Validation:
-        rate, observed = self.false_alarm_rate / self.artifacts, None
+    def on(
+        self, artifact: OpenedArtifact, progress: Callable[[int], None] | None = None
+    ) -> Validation:
+        """``progress`` is told now and then how many simulants are done."""
+        rate = self.false_alarm_rate / self.artifacts
         if self.results:
             from perbirth._loaders.user_results import read_observed
+            from perbirth._validation.user_results.checking import count_results
 
-            observed = read_observed(self.results)
-        return run_validation(
-            artifact,
-            self.simulants,
-            self.seed,
-            self.draw,
-            rate,
-            progress,
-            self.by_age,
-            observed,
-            self.scenario,
-        )
+            count = partial(
+                count_results,
+                observed=read_observed(self.results),
+                scenario=self.scenario,
+                draw=self.draw,
+                false_alarm_rate=rate,
+            )
+        else:
+            count = partial(
+                count_simulated,
+                draw=self.draw,
+                simulants=self.simulants,
+                seed=self.seed,
+                false_alarm_rate=rate,
+                progress=progress,
+            )
+        return run_validation(artifact, count, self.draw, with_tallies=self.by_age)
 
     def on_file(self, path: Path, progress: Callable[[int], None] | None = None) -> Validation:
-        return self.on(read_artifact(path, added_too=False), progress)
+        return self.on(OpenedArtifact(path), progress)
 
 
 def validate_files(

@@ -83,6 +83,10 @@ class MergePlan:
         self.keys = {name: self.keys[name] for name in self._quantity}
         self._account_for_the_rest()
 
+    def _behind(self, name: str) -> set[str]:
+        key = self.ours.declaration_of(name)
+        return needs.behind(key) if key else {self._quantity[name]}
+
     def _has_a_say(self, name: str) -> bool:
         """One that cannot be read has no shape to keep."""
         is_unread = isinstance(self.host.get(name), Opaque) and name in self.choices.replace
@@ -143,7 +147,7 @@ class MergePlan:
             try:
                 array = self._input(name, years, draws)
             except Misfit as error:
-                users = [k for k, own in self._quantity.items() if quantity in needs.behind(own)]
+                users = [k for k in self._quantity if quantity in self._behind(k)]
                 if others := [k for k in users if k not in (*self.kept, *self.left_out)]:
                     self._refuse(name, _NO_INPUT, f"{error}, and gives {listing(others, 2)}")
                     self.kept.remove(name)
@@ -212,7 +216,7 @@ class MergePlan:
         return visible_edit(name, self.host, change)
 
     def _remarks(self, name: str, change: Change) -> list[str]:
-        behind = needs.behind(self._quantity[name])
+        behind = self._behind(name)
         sources = [one for one in self.kept if self._quantity[one] in behind]
         placement = self.replaced.get(name)
         remarks = {

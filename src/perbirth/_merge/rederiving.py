@@ -7,12 +7,12 @@ import numpy as np
 
 from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model import structure
 from perbirth._model.findings import CHANGED_KINDS, Finding
 from perbirth._model.formulas import Key, Term
-from perbirth._transform.accounting import BrokenCells
+from perbirth._transform.broken_cells import BrokenCells
 from perbirth._transform.evaluate import evaluate, repaired
-from perbirth._validation.soundness import as_arrays, stored_keys
 
 _OF_FORMULAS = (*CHANGED_KINDS, "long_term_ylds")
 
@@ -41,7 +41,7 @@ def rederive(
     averaged: Collection[str],
 ) -> Derived:
     """``kept`` has the host's values, and ``averaged`` the inputs that it holds without draws."""
-    whole, keys = as_arrays(ours), stored_keys(ours)
+    whole, keys = OpenedArtifact(ours).arrays, ours.keys
     in_years = [ours.years.index(year) for year in years]
     in_draws = [ours.draws.index(draw) for draw in draws]
 
@@ -64,7 +64,7 @@ def rederive(
             if key.name in averaged:
                 arrays[key.name] = np.broadcast_to(interval(inputs[key.name])[..., :1], shape)
     findings = _still_true(ours.findings, {key.name for key in raws}, kept, years)
-    findings += BrokenCells(ours.selection, arrays, years).findings(raws)
+    findings += BrokenCells(ours.selection, arrays, raws, years).findings()
     return Derived(years, draws, built, arrays, inputs, findings)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Frame, Opaque, checksum
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.provenance import InputSeries, MergeRecord
 from perbirth._artifact.reading import own_keys
 from perbirth._errors import ArtifactError
@@ -14,8 +15,7 @@ from perbirth._merge.planning import MergePlan
 from perbirth._merge.stale_keys import residual_holds
 from perbirth._model import structure
 from perbirth._model.findings import new_finding
-from perbirth._validation.limits import FALSE_ALARM_RATE
-from perbirth._validation.run import run_validation
+from perbirth._validation.run import stored_problems
 
 
 def dropped(plan: MergePlan) -> set[str]:
@@ -79,7 +79,7 @@ def _require(problems: list[str], plan: MergePlan) -> None:
 
 
 def require_consistent(result: Contents, plan: MergePlan) -> None:
-    problems = run_validation(result, 0, 0, None, FALSE_ALARM_RATE).problems
+    problems = stored_problems(OpenedArtifact(result))
     _require([one.message for one in problems if one.verdict == "fail"], plan)
 
 

@@ -1,5 +1,7 @@
 """What a cause's declaration consists of: its keys, and its part of the decision graph."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
@@ -9,6 +11,8 @@ from perbirth._model.gbd import Entity
 
 
 class Exposed(Enum):
+    """The pregnancies that a cause can strike."""
+
     BIRTHS = "births"
     LOSSES = "pregnancies with no birth"
     SURVIVORS = "mothers who survive"
@@ -35,6 +39,14 @@ class Branch:
         """The name under which its risk is stored: its cause's, or its timing's."""
         return self.risk.name.split(".")[1]
 
+    @property
+    def terms(self) -> list[Term]:
+        """The numbers on its arrows."""
+        terms: list[Term] = [self.risk]
+        for severity in self.severities:
+            terms += [severity.share, severity.cfr, severity.ylds_per_case]
+        return terms
+
 
 @dataclass(frozen=True)
 class Lifetime:
@@ -60,3 +72,13 @@ class Cause:
     coverage: Term = ONE
     documents: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     lifetime: Lifetime | None = None
+    # The first format of artifact that has this declaration, and the one that it replaced.
+    # Stored artifacts are read by the declaration that they were built with.
+    since: int = 1
+    before: Cause | None = None
+
+    def in_format(self, format_version: int) -> Cause | None:
+        """Return the declaration that a format has, or ``None`` if it lacks the cause."""
+        if self.since <= format_version:
+            return self
+        return self.before.in_format(format_version) if self.before else None

@@ -6,7 +6,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from perbirth._artifact.reading import artifact_paths, read_artifact
+from perbirth._artifact.opened import OpenedArtifact
+from perbirth._artifact.reading import artifact_paths
 from perbirth._atomic import make_folder, write_atomically
 from perbirth._batch.many_files import all_of
 from perbirth._batch.validating import ValidationRun
@@ -24,7 +25,7 @@ _ALL_SIMULANTS = (
 
 
 def _digest(run: ValidationRun, path: Path) -> Digest:
-    artifact = read_artifact(path, added_too=False)
+    artifact = OpenedArtifact(path)
     return digest_of(artifact, run.on(artifact))
 
 

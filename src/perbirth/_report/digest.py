@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from perbirth._arrays import Floats, interval
-from perbirth._artifact.contents import Contents
-from perbirth._artifact.merged import as_built
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, structure
 from perbirth._model.declaration import Cause
 from perbirth._model.findings import CHANGED_KINDS, summarize
 from perbirth._model.formulas import Key
 from perbirth._validation.verdicts import ALL_CAUSES, Validation
-from perbirth._views.counts import LIVE_BIRTHS, Expected, Figures, figures, ratio, summed
+from perbirth._views.counts import LIVE_BIRTHS, Figures, counts_of, figures, ratio, summed
 
 
 @dataclass
@@ -54,7 +53,8 @@ def _pooled(values: Floats, weights: Floats) -> float:
     return float((values * weights)[-1].sum()) / total if total else 0.0
 
 
-def digest_of(artifact: Contents, validation: Validation) -> Digest:
+def digest_of(opened: OpenedArtifact, validation: Validation) -> Digest:
+    artifact = opened.contents
     draws = len(artifact.draws)
     digest = Digest(
         artifact.location,
@@ -68,9 +68,7 @@ def digest_of(artifact: Contents, validation: Validation) -> Digest:
     )
     if not validation.comparisons:
         return digest
-    artifact, _ = as_built(artifact)
-    expected = Expected.of(artifact)
-    causes, arrays = expected.causes, expected.arrays
+    causes, arrays = opened.causes, opened.arrays
     for key in (key for cause in causes for key in plotted_keys(cause)):
         if key.name in arrays:
             digest.curves[key.name] = interval(arrays[key.name][-1])
@@ -80,10 +78,10 @@ def digest_of(artifact: Contents, validation: Validation) -> Digest:
             age = gbd.AGE_STARTS.index(finding.age_start)
             digest.clipped.setdefault(finding.key, []).append(age)
 
-    pregnancies = expected.graph.pregnancies * arrays[structure.STRUCTURE]
+    pregnancies = opened.graph.pregnancies * arrays[structure.STRUCTURE]
     for cause in causes:
-        exposed = expected.per_pregnancy[cause.name, "exposed"] * pregnancies
-        decisions = [one for one in expected.graph.decisions if one.cause == cause.name]
+        exposed = opened.per_pregnancy[cause.name, "exposed"] * pregnancies
+        decisions = [one for one in opened.graph.decisions if one.cause == cause.name]
         cases = exposed * sum(one.risk for one in decisions)
         steps = {
             f"risk {branch.name}": _pooled(one.risk, exposed)
@@ -95,9 +93,7 @@ def digest_of(artifact: Contents, validation: Validation) -> Digest:
             steps[f"ylds {severity.name}"] = _pooled(leaf.ylds, cases * leaf.share)
         digest.arrows |= {(cause.name, step): value for step, value in steps.items()}
 
-    counts = summed(
-        expected.counts(has_all_causes=len(causes) == len(artifact.causes)), by_age=False
-    )
+    counts = summed(counts_of(opened), by_age=False)
     digest.figures = figures(counts)
     deaths = {one.name: counts[one.name, "deaths"] for one in causes if one.targets}
     if deaths and counts[LIVE_BIRTHS][-1].all():

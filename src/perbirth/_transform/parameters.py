@@ -16,10 +16,11 @@ from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
 from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
-from perbirth._transform.accounting import BrokenCells, of_series
+from perbirth._transform.broken_cells import BrokenCells
 from perbirth._transform.evaluate import Arrays, at_midpoints, repaired, unclipped
 from perbirth._transform.rates import Rates
 from perbirth._transform.sampling import Sampler
+from perbirth._transform.series_findings import series_findings
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ def derive_parameters(
             arrays[key.name] = repaired(key, raws[key])
 
     findings = [
-        *BrokenCells(causes, arrays, inputs.years).findings(raws),
-        *of_series(feeds, draws, inputs, [*notes, *rates.notes]),
+        *BrokenCells(causes, arrays, raws, inputs.years).findings(),
+        *series_findings(feeds, draws, inputs, [*notes, *rates.notes]),
     ]
     del arrays[structure.YEARS_LEFT]
     return Parameters(arrays, findings, feeds)

@@ -4,45 +4,59 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from perbirth._arrays import Mask
 from perbirth._artifact.contents import Contents
+from perbirth._artifact.opened import OpenedArtifact
+from perbirth._model.declaration import Lifetime
 from perbirth._model.formulas import Function, apply
-from perbirth._transform.evaluate import Arrays, evaluate
+from perbirth._transform.evaluate import evaluate
 from perbirth._validation.verdicts import Problem
 
 _ARITHMETIC = 1e-9
 
 
-def check_lifetime(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
-    for cause in artifact.selection:
-        if not (parts := cause.lifetime) or parts.lifetime.name not in arrays:
+def check_lifetime(artifact: OpenedArtifact) -> Iterator[Problem]:
+    for cause in artifact.contents.selection:
+        if cause.lifetime and cause.lifetime.lifetime.name in artifact.arrays:
+            yield from _check_total(artifact, cause.name, cause.lifetime)
+
+
+def _check_total(artifact: OpenedArtifact, cause: str, parts: Lifetime) -> Iterator[Problem]:
+    contents, key = artifact.contents, parts.lifetime.name
+    # Both are (year, draw).
+    in_gbd = evaluate(parts.total, artifact.arrays)[:, 0]
+    of_cases = evaluate(apply(Function.TOTAL, parts.cases * parts.lifetime), artifact.arrays)[:, 0]
+    differs = ~np.isclose(of_cases, in_gbd, rtol=_ARITHMETIC, atol=0)
+    has_reason = _years_with_ylds_left_out(contents, parts) & (of_cases < in_gbd)
+    for is_explained in (False, True):
+        cells = differs & (has_reason == is_explained)
+        if not cells.any():
             continue
-        due = evaluate(parts.total, arrays)[:, 0]
-        found = evaluate(apply(Function.TOTAL, parts.cases * parts.lifetime), arrays)[:, 0]
-        off = ~np.isclose(found, due, rtol=_ARITHMETIC, atol=0)
-        owned_up = {
-            one.year
-            for one in artifact.findings
-            if one.kind == "zero_denominator" and one.key in (parts.acute.name, parts.lifetime.name)
-        }
-        has_reason = np.array([[year in owned_up] for year in artifact.years]) & (found < due)
-        for cells, is_known in ((off & ~has_reason, False), (off & has_reason, True)):
-            if cells.any():
-                year, draw = np.argwhere(cells)[0]
-                why = (
-                    "because some YLDs have no cases"
-                    if is_known
-                    else "and nothing in the method explains it"
-                )
-                message = (
-                    f"{parts.lifetime.name}: the cases have {found[year, draw]:.7g} YLDs where GBD "
-                    f"has {due[year, draw]:.7g} at all ages ({artifact.years[year]}, "
-                    f"draw_{artifact.draws[draw]}), {why}."
-                )
-                yield Problem(
-                    verdict="warning" if is_known else "fail",
-                    check="exact",
-                    message=message,
-                    key=parts.lifetime.name,
-                    causes=(cause.name,),
-                    measures=("ylds",),
-                )
+        year_index, column = np.argwhere(cells)[0]
+        why = "and nothing in the method explains it"
+        if is_explained:
+            why = "because some YLDs have no cases"
+        yield Problem(
+            verdict="warning" if is_explained else "fail",
+            check="exact",
+            message=(
+                f"{key}: the cases have {of_cases[year_index, column]:.7g} YLDs where GBD has "
+                f"{in_gbd[year_index, column]:.7g} at all ages ({contents.years[year_index]}, "
+                f"draw_{contents.draws[column]}), {why}."
+            ),
+            key=key,
+            causes=(cause,),
+            measures=("ylds",),
+            topic=("lifetime", key, is_explained),
+        )
+
+
+def _years_with_ylds_left_out(contents: Contents, parts: Lifetime) -> Mask:
+    """Return as (year, 1) where a finding says that some YLDs had no cases."""
+    keys = (parts.acute.name, parts.lifetime.name)
+    years = {
+        finding.year
+        for finding in contents.findings
+        if finding.kind == "zero_denominator" and finding.key in keys
+    }
+    return np.array([[year in years] for year in contents.years])

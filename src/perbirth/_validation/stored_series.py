@@ -4,67 +4,95 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from perbirth._artifact.contents import Contents
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._checks import OF_ANY_SERIES, check
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.estimates import Estimate, Inputs, Lineage
 from perbirth._model.findings import summarize
 from perbirth._model.gbd import Series
-from perbirth._model.places import Location
 from perbirth._text import spans
-from perbirth._transform.evaluate import Arrays
-from perbirth._validation.soundness import whole_causes
 from perbirth._validation.verdicts import Problem
 
 _REPEATED = ("implausible", "mixed_up", "rounded")
 
 
-def _inputs(artifact: Contents, arrays: Arrays) -> tuple[Inputs, dict[Series, str]]:
-    """With each series' key. A key that is a sum goes by its first part."""
-    summands = needs.summands(artifact.selection, lambda series: True)
-    parts = {key.name: one for key, one in summands.items() if not one[0].older}
-    parts[structure.STRUCTURE] = (gbd.POPULATION,)
-    record, years = artifact.provenance, np.ones(len(artifact.years), bool)
-    # A merge may have left these out.
-    estimates = {one: Estimate.blank(one, len(years)) for one in (gbd.ASFR, gbd.SBR)}
-    keys = {parts[name][0]: name for name in parts if name in arrays}
-    for series, name in keys.items():
-        # Sampled draws, an override's and a host's were never GBD's, and need not line up.
-        forms = {one.form.partition(",")[0] for one in record.series if one.key == name}
-        draws = artifact.draws if forms == {"draws"} and not record.settings.overrides else ()
-        means, lineage = arrays[name].mean(axis=2), Lineage(years, "stored", "", (name,), "", draws)
-        values = dict(enumerate(arrays[name]))
-        estimates[series] = Estimate(series, means, 0 * means, [lineage], values, parts=parts[name])
-    is_whole = RESIDUAL in (whole := whole_causes(artifact)) and len(whole) == len(artifact.causes)
-    location = Location(artifact.provenance.location_id, artifact.location)
-    return Inputs(location, artifact.years, artifact.draws, estimates, list(keys), is_whole), keys
-
-
-def check_series(artifact: Contents, arrays: Arrays) -> Iterator[Problem]:
+def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
     """What the build found stands for its key, since the build saw each series and its file."""
-    found = [one for one in artifact.findings if one.kind in _REPEATED]
-    for line in summarize(found, "warning", len(artifact.draws)):
-        yield Problem(
-            verdict="warning",
-            check="plausible",
-            message=f"{line.text}.",
-            key=line.key,
-            topic=(line.kind, line.key),
-        )
-    inputs, keys = _inputs(artifact, arrays)
+    contents = artifact.contents
+    recorded = [finding for finding in contents.findings if finding.kind in _REPEATED]
+    for line in summarize(recorded, "warning", len(contents.draws)):
+        yield _warning(line.kind, line.key, line.text)
+    told = {(finding.kind, finding.key) for finding in recorded}
+    # A mix-up of many series goes by one of them, which need not be the same one here.
+    has_mix_up = any(finding.kind == "mixed_up" for finding in recorded)
+
+    summands = _summands(artifact)
+    key_of: dict[Series | None, str] = {parts[0]: name for name, parts in summands.items()}
+    inputs = _inputs(artifact, summands)
     for note in check(inputs, OF_ANY_SERIES):
-        key = keys.get(note.series) if note.series else None
-        # A mix-up of many series goes by one of them, which need not be the same one here.
-        is_told = any(
-            one.kind == note.kind and (one.key == key or note.kind == "mixed_up") for one in found
-        )
+        key = key_of.get(note.series)
+        is_told = (note.kind, key) in told or (has_mix_up and note.kind == "mixed_up")
         if note.level == "warning" and not is_told:
             years = spans(inputs.years_of(note))
-            yield Problem(
-                verdict="warning",
-                check="plausible",
-                message=f"{note.kind}: {note.message} ({years}).",
-                key=key,
-                topic=(note.kind, key),
-            )
+            yield _warning(note.kind, key, f"{note.kind}: {note.message} ({years})")
+
+
+def _warning(kind: str, key: str | None, text: str) -> Problem:
+    return Problem(
+        verdict="warning", check="plausible", message=f"{text}.", key=key, topic=(kind, key)
+    )
+
+
+def _summands(artifact: OpenedArtifact) -> dict[str, tuple[Series, ...]]:
+    """Return by stored key the series that it is the sum of, at ages 10 to 54."""
+    contents = artifact.contents
+    by_key = needs.summands(
+        contents.selection, lambda series: True, contents.provenance.format_version
+    )
+    summands = {
+        key.name: parts
+        for key, parts in by_key.items()
+        if key.name in artifact.arrays and not parts[0].older
+    }
+    return summands | {structure.STRUCTURE: (gbd.POPULATION,)}
+
+
+def _inputs(artifact: OpenedArtifact, summands: dict[str, tuple[Series, ...]]) -> Inputs:
+    """Return the stored keys as a build's inputs. A key that is a sum goes by its first part."""
+    contents = artifact.contents
+    stored = {parts[0]: _estimate(artifact, name, parts) for name, parts in summands.items()}
+    # A merge may have left these out.
+    blanks = {series: Estimate.blank(series, len(contents.years)) for series in (gbd.ASFR, gbd.SBR)}
+    return Inputs(
+        location=contents.place,
+        years=contents.years,
+        draws=contents.draws,
+        estimates=blanks | stored,
+        needed=list(stored),
+        has_all_causes=RESIDUAL.name in contents.causes and not artifact.partial_causes,
+    )
+
+
+def _estimate(artifact: OpenedArtifact, name: str, parts: tuple[Series, ...]) -> Estimate:
+    contents, provenance = artifact.contents, artifact.contents.provenance
+    # Sampled draws, an override's and a host's were never GBD's, and need not line up.
+    forms = {series.form.partition(",")[0] for series in provenance.series if series.key == name}
+    has_gbds_draws = forms == {"draws"} and not provenance.settings.overrides
+    lineage = Lineage(
+        years=np.ones(len(contents.years), bool),
+        form="stored",
+        unit="",
+        files=(name,),
+        draws=contents.draws if has_gbds_draws else (),
+    )
+    values = artifact.arrays[name]
+    means = values.mean(axis=2)
+    return Estimate(
+        series=parts[0],
+        means=means,
+        slack=np.zeros_like(means),
+        lineages=[lineage],
+        values=dict(enumerate(values)),
+        parts=parts,
+    )

@@ -1,6 +1,6 @@
 """What a validation found."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -129,7 +129,7 @@ class Validation:
         return self.verdict != "fail"
 
 
-def worst(problems: tuple[Problem, ...]) -> Verdict:
+def worst(problems: Sequence[Problem]) -> Verdict:
     if any(problem.verdict == "fail" for problem in problems):
         return "fail"
     return "warning" if problems else "pass"

@@ -1,18 +1,15 @@
 """The numbers a year that an artifact's parameters give through the decision graph."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats, interval
-from perbirth._artifact.contents import Contents
-from perbirth._model import gbd, structure
-from perbirth._model.causes import ASFR, BIRTH_RATE, CAUSES, RESIDUAL
+from perbirth._artifact.opened import OpenedArtifact
+from perbirth._model import gbd
+from perbirth._model.causes import ASFR, BIRTH_RATE, RESIDUAL
 from perbirth._model.declaration import Cause
-from perbirth._transform.evaluate import Arrays
-from perbirth._transform.graph import Graph, Measures, expectation
-from perbirth._validation.soundness import as_arrays, whole_causes, years_left_of
+from perbirth._transform.graph import Measures
 from perbirth._validation.verdicts import ALL_CAUSES
 
 BIRTHS, LIVE_BIRTHS = ("", "births"), ("", "live births")
@@ -30,50 +27,33 @@ _MEASURES = {
 Figures = dict[tuple[str, str], Floats]  # by cause and measure: (year, age, value and bounds)
 
 
-class Expected(NamedTuple):
-    """An artifact of sound structure, pushed through the graph."""
+def _counts_of_cause(artifact: OpenedArtifact, cause: Cause) -> dict[str, Floats]:
+    names = ["cases"] * (cause.name != RESIDUAL.name) + ["deaths", "ylls"] * bool(cause.targets)
+    found = {one: artifact.counts(cause.name, one) for one in (*names, "ylds")}
+    found["dalys"] = found["ylds"] + found.get("ylls", 0)
+    if (
+        cause.lifetime
+        and (per_case := artifact.arrays.get(cause.lifetime.lifetime.name)) is not None
+    ):
+        found["lifetime ylds"] = found["cases"] * per_case
+        found["lifetime dalys"] = found["lifetime ylds"] + found["ylls"]
+    return found
 
-    causes: list[Cause]
-    arrays: Arrays
-    graph: Graph
-    per_pregnancy: Measures
 
-    @classmethod
-    def of(cls, artifact: Contents) -> "Expected":
-        causes, arrays = whole_causes(artifact), as_arrays(artifact)
-        graph = Graph.of(causes, arrays)
-        years_left = years_left_of(artifact).mean(axis=1, keepdims=True)
-        return cls(causes, arrays, graph, expectation(graph, years_left))
-
-    def _of_cause(self, cause: Cause, pregnancies: Floats) -> dict[str, Floats]:
-        names = ["cases"] * (cause is not RESIDUAL) + ["deaths", "ylls"] * bool(cause.targets)
-        found = {one: self.per_pregnancy[cause.name, one] * pregnancies for one in (*names, "ylds")}
-        found["dalys"] = found["ylds"] + found.get("ylls", 0)
-        if (
-            cause.lifetime
-            and (per_case := self.arrays.get(cause.lifetime.lifetime.name)) is not None
-        ):
-            found["lifetime ylds"] = found["cases"] * per_case
-            found["lifetime dalys"] = found["lifetime ylds"] + found["ylls"]
-        return found
-
-    def counts(self, has_all_causes: bool) -> Measures:
-        """(year, age, draw), for what has a meaning."""
-        women = self.arrays[structure.STRUCTURE]
-        pregnancies = self.graph.pregnancies * women
-        own = {cause: self._of_cause(cause, pregnancies) for cause in self.causes}
-        found = {(cause.name, name): one for cause in own for name, one in own[cause].items()}
-        if has_all_causes and RESIDUAL in own:
-            parts = [own[cause] for cause in own if cause.targets]
-            names = ["cases"] * all(c.name in self.names for c in CAUSES.values() if c.claims)
-            for name in (*names, "deaths", "ylls", "ylds", "dalys"):
-                found[ALL_CAUSES, name] = np.add.reduce([one[name] for one in parts if name in one])
-        births = {BIRTHS: BIRTH_RATE, LIVE_BIRTHS: ASFR}
-        return found | {name: self.arrays[key.name] * women for name, key in births.items()}
-
-    @property
-    def names(self) -> list[str]:
-        return [cause.name for cause in self.causes]
+def counts_of(artifact: OpenedArtifact) -> Measures:
+    """(year, age, draw), for what has a meaning."""
+    own = {cause: _counts_of_cause(artifact, cause) for cause in artifact.causes}
+    found = {(cause.name, name): one for cause in own for name, one in own[cause].items()}
+    built = artifact.contents.causes
+    if RESIDUAL.name in built and not artifact.partial_causes:
+        parts = [own[cause] for cause in own if cause.targets]
+        names = ["cases"] * all(c.name in built for c in artifact.causes_of_format if c.claims)
+        for name in (*names, "deaths", "ylls", "ylds", "dalys"):
+            found[ALL_CAUSES, name] = np.add.reduce([one[name] for one in parts if name in one])
+    births = {BIRTHS: BIRTH_RATE, LIVE_BIRTHS: ASFR}
+    return found | {
+        name: artifact.arrays[key.name] * artifact.women for name, key in births.items()
+    }
 
 
 def summed(counts: Measures, by_age: bool) -> Measures:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +15,10 @@ import pyarrow as pa
 from perbirth._arrays import Floats, interval
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, changed_keys
-from perbirth._artifact.merged import as_built
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.placement import Misfit, age_groups
-from perbirth._artifact.reading import read_artifact
 from perbirth._batch.many_files import all_of
-from perbirth._errors import ArtifactError, InputError
+from perbirth._errors import InputError
 from perbirth._model import gbd, needs, structure
 from perbirth._model.key_names import keys_like, no_key_like
 from perbirth._model.places import Location
@@ -119,10 +117,9 @@ def _hosts_population(artifact: Contents) -> dict[str, Frame]:
 
 
 def _piece(selection: Selection, source: Source) -> _Piece:
-    whole = read_artifact(source, added_too=False) if isinstance(source, Path) else source
-    artifact, misfits = as_built(whole)
-    for name, problem in misfits.items():
-        raise ArtifactError(f"{artifact.path}: {name} {problem}. Merge it again.")
+    opened = OpenedArtifact(source)
+    opened.require_sound()
+    whole, artifact = opened.as_stored, opened.contents
     own = artifact.provenance.checksums
     frames = {
         name: one for name, one in artifact.stored.items() if name in own and _is_by_year(one)

@@ -69,7 +69,7 @@ def series_behind(artifact: AnyArtifact, name: str) -> list[InputSeries]:
     if not isinstance(artifact, Contents) or name not in artifact.provenance.checksums:
         return []
     name = artifact.provenance.settings.aliases.get(name, name)
-    keys = needs.behind(name)
+    keys = needs.behind(key) if (key := artifact.declaration_of(name)) else {name}
     found = [one for one in artifact.provenance.series if one.key in keys]
     # A number becomes a rate only through the population.
     if any(one.form.endswith("number") for one in found) and name != structure.STRUCTURE:

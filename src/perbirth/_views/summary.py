@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +11,7 @@ import pyarrow as pa
 
 from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import changed_keys
-from perbirth._artifact.merged import as_built
-from perbirth._artifact.reading import read_artifact
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._batch.many_files import all_of
 from perbirth._errors import ArtifactError, InputError
 from perbirth._model import gbd, needs
@@ -23,8 +20,7 @@ from perbirth._model.findings import count_warnings
 from perbirth._model.places import Location
 from perbirth._text import Progress, counted, fold, listing, spans
 from perbirth._transform.graph import Measures
-from perbirth._validation.soundness import check_structure, whole_causes
-from perbirth._views.counts import Expected, Figures, figures, summed
+from perbirth._views.counts import Figures, counts_of, figures, summed
 from perbirth._views.tidy import WHERE, Build, Roll, Source, numbers, texts, where_columns
 
 log = logging.getLogger("perbirth")
@@ -112,19 +108,16 @@ def _is_sampled(artifact: Contents) -> bool:
 
 
 def _piece(by_age: bool, for_pool: bool, source: Source) -> _Piece:
-    whole = read_artifact(source, added_too=False) if isinstance(source, Path) else source
-    artifact, misfits = as_built(whole)
-    problems = [f"{key}: {problem}." for key, problem in misfits.items()]
-    if problems := problems or [one.message for one in check_structure(artifact)]:
-        raise ArtifactError(f"{artifact.path}: {problems[0]} Build or merge it again.")
-    if not whole_causes(artifact):
+    opened = OpenedArtifact(source)
+    opened.require_sound()
+    artifact, unchecked = opened.contents, opened.partial_causes
+    if not opened.causes:
         raise ArtifactError(f"{artifact.path}: a merge left no cause whole. Merge it again.")
-    expected = Expected.of(artifact)
-    unchecked = [name for name in artifact.causes if name not in expected.names]
-    counts = summed(expected.counts(has_all_causes=not unchecked), by_age)
-    traits = {"causes": expected.names, "years": artifact.years, "draws": artifact.draws}
+    counts = summed(counts_of(opened), by_age)
+    names = [cause.name for cause in opened.causes]
+    traits = {"causes": names, "years": artifact.years, "draws": artifact.draws}
     return _Piece(
-        Build.of(artifact, changed_keys(whole.stored, whole.provenance.checksums)),
+        Build.of(artifact, opened.edited),
         figures(counts),
         counts if for_pool else {},
         traits,

@@ -10,7 +10,7 @@ from scipy import special
 from perbirth._arrays import Floats
 from perbirth._model import gbd
 from perbirth._text import counted, figure
-from perbirth._validation.significance import Sum
+from perbirth._validation.microsimulation.significance import Sum
 from perbirth._validation.user_results.trials import Trials
 from perbirth._validation.verdicts import MEASURES, STEPS, Problem, Step
 

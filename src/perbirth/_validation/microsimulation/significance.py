@@ -7,7 +7,7 @@ from typing import NamedTuple
 from perbirth._arrays import Floats
 from perbirth._text import figure
 from perbirth._transform.graph import Graph, Measures
-from perbirth._validation.simulation import MISPLACED_DEATHS, Cell, Counts
+from perbirth._validation.microsimulation.simulation import MISPLACED_DEATHS, Cell, Counts
 from perbirth._validation.verdicts import MEASURES, Problem
 
 _ROUNDING = 1e-9
