@@ -10,7 +10,9 @@ from perbirth._model.gbd import age_label
 from perbirth._text import figure, percent_of
 
 Verdict = Literal["pass", "warning", "fail"]
+StepName = Literal["births", "cases", "deaths", "ylds", "ylls"]
 ALL_CAUSES = "maternal_disorders"  # the row that is compared with c366
+# The measures, and the steps of the graph, each with the words for it in a message.
 MEASURES = {"cases": "cases", "deaths": "deaths", "ylds": "YLDs", "ylls": "YLLs"}
 STEPS = {
     "births": "births among pregnancies",
@@ -37,7 +39,10 @@ class Problem:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Numbers a year among all women, at the simulated draw. The verdict covers every draw."""
+    """One row of the table: GBD's number, the graph's expectation and the simulated number.
+
+    Each is a number a year among all women, at the simulated draw. The verdict covers every draw.
+    """
 
     cause: str
     measure: str
@@ -65,12 +70,12 @@ class Step:
     """One step of the graph in a user's results, given the counts of the step before it."""
 
     cause: str
-    step: Literal["births", "cases", "deaths", "ylds", "ylls"]
+    step: StepName
     age_start: float | None  # None for all ages
-    among: float
+    among: float  # the count of the step before
     observed: float
     expected: float
-    ratio: float | None
+    ratio: float | None  # observed over expected, or None where nothing is expected
     lower: float | None  # the ratio's 95% interval
     upper: float | None
     detectable: float | None  # the relative error that the run would have found 9 times in 10
@@ -90,19 +95,34 @@ STEP_HEADINGS = (
 
 
 def in_words(step: Step) -> tuple[str | None, ...]:
-    """Under those headings."""
-    title = CAUSES[step.cause].title if step.cause in CAUSES else step.cause.capitalize()
-    bounds = f" ({step.lower:.3f}-{step.upper:.3f})" if step.lower != step.upper else ""
+    """Return a step's cells under ``STEP_HEADINGS``, with ``None`` for an empty one."""
     return (
-        "Pregnancies" if step.step == "births" else title.replace("_", " "),
+        _title(step),
         MEASURES.get(step.step, step.step),
         "all" if step.age_start is None else age_label(step.age_start),
         figure(step.observed),
         figure(step.expected),
-        None if step.ratio is None else f"{step.ratio:.3f}{bounds}",
+        _ratio_with_interval(step),
         None if step.detectable is None else percent_of(step.detectable),
         step.verdict,
     )
+
+
+def _title(step: Step) -> str:
+    if step.step == "births":
+        return "Pregnancies"
+    if step.cause in CAUSES:
+        return CAUSES[step.cause].title
+    # A timing has no title of its own.
+    return step.cause.capitalize().replace("_", " ")
+
+
+def _ratio_with_interval(step: Step) -> str | None:
+    if step.ratio is None:
+        return None
+    if step.lower == step.upper:
+        return f"{step.ratio:.3f}"
+    return f"{step.ratio:.3f} ({step.lower:.3f}-{step.upper:.3f})"
 
 
 @dataclass(frozen=True)
@@ -116,7 +136,8 @@ class Validation:
     problems: tuple[Problem, ...]
     comparisons: tuple[Comparison, ...] = ()
     by_age: tuple[Tally, ...] = ()
-    steps: tuple[Step, ...] = ()  # only for a user's results, as is the next
+    # These two are filled only for a user's results.
+    steps: tuple[Step, ...] = ()
     not_checked: tuple[str, ...] = ()
 
     @property
@@ -130,6 +151,7 @@ class Validation:
 
 
 def worst(problems: Sequence[Problem]) -> Verdict:
+    """Return the worst verdict among the problems, or "pass" if there are none."""
     if any(problem.verdict == "fail" for problem in problems):
         return "fail"
     return "warning" if problems else "pass"

@@ -1,204 +1,268 @@
 """Each step of the graph in a user's results, as trials that the step before it has counted."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import RESIDUAL
-from perbirth._model.declaration import Cause, Exposed
+from perbirth._model.declaration import Cause
 from perbirth._model.formulas import ONE, Operation, Term, WeightedMean
-from perbirth._model.observations import BIRTHS, PREGNANCIES
 from perbirth._transform.evaluate import Arrays, evaluate
-from perbirth._transform.graph import Graph, Measures
-from perbirth._validation.user_results.runs import OwnRun
-from perbirth._validation.verdicts import ALL_CAUSES, STEPS
+from perbirth._validation.user_results.alignment import AlignedResults
+from perbirth._validation.user_results.denominators import (
+    Denominators,
+    Exposure,
+    cause_of_losses,
+    exposure_to,
+)
+from perbirth._validation.verdicts import ALL_CAUSES, STEPS, StepName
 
-# IHME's newer model takes antepartum deaths out of its denominators, which moves YLDs by 0.4%.
+# A share. IHME's newer model takes antepartum deaths out of its denominators, which moves the YLDs.
 _YLDS_LEEWAY = 0.005
 # Years. A simulation may have another round's life table, as IHME's has.
 _YLLS_LEEWAY = 2.5
-_ANTEPARTUM = ("antepartum_hemorrhage", "deaths")
 
 
-class Trials(NamedTuple):
-    """Arrays are (run, age). A trial adds from ``least`` to ``most``, on average ``mean``."""
+class PerTrial(NamedTuple):
+    """What one trial adds to the observed sum, as (run, age)."""
 
-    cause: str
-    subject: str  # the cause, or one timing of it
-    step: Literal["births", "cases", "deaths", "ylds", "ylls"]
-    among: Floats
-    observed: Floats
     mean: Floats
     least: Floats
     most: Floats
-    each: int = 1  # the trials for each that is counted in ``among``
+
+    @classmethod
+    def of_chance(cls, chance: Floats) -> "PerTrial":
+        """Return that of a trial which adds 1 with this chance, and otherwise 0."""
+        is_certain = chance >= 1
+        is_possible = chance > 0
+        return cls(mean=chance, least=is_certain.astype(float), most=is_possible.astype(float))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trials:
+    """One step, such as the deaths among the cases of sepsis. The arrays are (run, age)."""
+
+    cause: str
+    subject: str  # the cause, or one timing of it
+    step: StepName
+    among: Floats  # the women whom the step before has counted
+    observed: Floats
+    per_trial: PerTrial
+    trials_per_woman: int = 1  # more where the cases of several timings are counted together
     leeway: Floats | float = 0.0  # the share by which the mean may be off in a right simulation
-    slack: float = 0.0  # by which rounding may have moved one observed sum
+    slack: float = 0.0  # the amount by which rounding may have moved one observed sum
+
+    @cached_property
+    def count(self) -> Floats:
+        return self.among * self.trials_per_woman
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.among.any() and not self.observed.any()
 
 
-def _over(a: Floats, b: Floats) -> Floats:
-    quotient: Floats = np.divide(a, b, out=np.zeros_like(a), where=b > 0)
-    return quotient
+class TrialsAndGaps(NamedTuple):
+    trials: list[Trials]
+    not_checked: list[str]  # the steps for which the results lack a count
 
 
-def _chances(chance: Floats) -> tuple[Floats, Floats, Floats]:
-    return chance, (chance >= 1).astype(float), (chance > 0).astype(float)
+def find_trials(results: AlignedResults, denominators: Denominators) -> TrialsAndGaps:
+    """Return the steps that the results allow to be tested, and the names of the others."""
+    trials, not_checked = _birth_step(results, denominators)
+    for cause in results.artifact.causes:
+        steps = _CauseSteps(cause, results, denominators)
+        trials += steps.trials
+        not_checked += steps.not_checked()
+    return TrialsAndGaps(trials, not_checked)
 
 
-def _extremes(term: Term, arrays: Arrays) -> list[Floats]:
-    """What one case can have, where a simulation may draw her case type."""
+def _birth_step(results: AlignedResults, denominators: Denominators) -> TrialsAndGaps:
+    """Return the births among the pregnancies, which are a step only where there are losses."""
+    if cause_of_losses(results) is None:
+        return TrialsAndGaps(trials=[], not_checked=[])
+    if denominators.pregnancies is None or denominators.births is None:
+        return TrialsAndGaps(trials=[], not_checked=[STEPS["births"]])
+    births = Trials(
+        cause=ALL_CAUSES,
+        subject=ALL_CAUSES,
+        step="births",
+        among=denominators.pregnancies,
+        observed=denominators.births,
+        per_trial=PerTrial.of_chance(results.by_run(results.artifact.graph.birth)),
+    )
+    return TrialsAndGaps(trials=[] if births.is_empty else [births], not_checked=[])
+
+
+class _CauseSteps:
+    """The steps of one cause. A step has trials only where the results have both of its counts."""
+
+    def __init__(self, cause: Cause, results: AlignedResults, denominators: Denominators) -> None:
+        self._cause = cause
+        self._results = results
+        self._denominators = denominators
+
+    @cached_property
+    def trials(self) -> list[Trials]:
+        steps = [*self._case_step(), *self._death_step(), *self._yld_step(), *self._yll_step()]
+        return [trials for trials in steps if not trials.is_empty]
+
+    def not_checked(self) -> Iterator[str]:
+        tested = {trials.step for trials in self.trials}
+        untested = [STEPS[step] for step in self._testable_steps() if step not in tested]
+        if untested:
+            yield f"{self._cause.name}: {', '.join(untested)}"
+        if "cases" in tested:
+            for timing in self._untested_timings():
+                yield f"{timing}: {STEPS['cases']}"
+
+    def _testable_steps(self) -> list[str]:
+        """Return the steps that complete results would have, in the order of the graph."""
+        steps = ["cases", "deaths", "ylds", "ylls"] if self._cause.targets else ["cases", "ylds"]
+        if self._is_denominator:
+            steps.remove("cases")
+        return steps
+
+    def _untested_timings(self) -> list[str]:
+        tested = {trials.subject for trials in self.trials}
+        return [subject for subject in self._risks if subject not in tested]
+
+    def _case_step(self) -> Iterator[Trials]:
+        if self._is_denominator or self._exposure is None:
+            return
+        for subject, risks in self._risks.items():
+            cases = self._results.counts.get((subject, "cases"))
+            if cases is None:
+                continue
+            yield Trials(
+                cause=self._cause.name,
+                subject=subject,
+                step="cases",
+                among=self._exposure.women,
+                observed=cases,
+                per_trial=PerTrial.of_chance(self._exposure.share * np.mean(risks, axis=0)),
+                trials_per_woman=len(risks),
+            )
+
+    def _death_step(self) -> Iterator[Trials]:
+        deaths = self._fatal_count("deaths")
+        if self._cases is None or deaths is None:
+            return
+        cfr = self._expected_per_case("deaths")
+        can_die = cfr > 0
+        yield Trials(
+            cause=self._cause.name,
+            subject=self._cause.name,
+            step="deaths",
+            among=self._cases,
+            observed=deaths,
+            per_trial=PerTrial(mean=cfr, least=np.zeros_like(cfr), most=can_die.astype(float)),
+        )
+
+    def _yld_step(self) -> Iterator[Trials]:
+        ylds = self._results.count_of(self._cause, "ylds")
+        if self._cases is None or ylds is None:
+            return
+        possible_ylds = [
+            self._results.by_run(values)
+            for severity in self._cause.branches[0].severities
+            for values in _by_case_type(severity.ylds_per_case, self._results.artifact.arrays)
+        ]
+        yield Trials(
+            cause=self._cause.name,
+            subject=self._cause.name,
+            step="ylds",
+            among=self._cases,
+            observed=ylds,
+            per_trial=PerTrial(
+                mean=self._expected_per_case("ylds"),
+                least=np.min(possible_ylds, axis=0),
+                most=np.max(possible_ylds, axis=0),
+            ),
+            leeway=_YLDS_LEEWAY,
+            slack=self._rounding_slack("ylds"),
+        )
+
+    def _yll_step(self) -> Iterator[Trials]:
+        deaths = self._results.count_of(self._cause, "deaths")
+        ylls = self._fatal_count("ylls")
+        if deaths is None or ylls is None:
+            return
+        years_left = self._results.artifact.years_left
+        mean = np.broadcast_to(years_left.mean(axis=1), deaths.shape)
+        # Ages within a group are not evenly spread, so only its two ends are known.
+        half_range = np.ptp(years_left, axis=1) / 2
+        yield Trials(
+            cause=self._cause.name,
+            subject=self._cause.name,
+            step="ylls",
+            among=deaths,
+            observed=ylls,
+            per_trial=PerTrial(mean=mean, least=mean, most=mean),
+            leeway=(half_range + _YLLS_LEEWAY) / mean,
+            slack=self._rounding_slack("ylls"),
+        )
+
+    @property
+    def _is_denominator(self) -> bool:
+        return self._cause.name in self._denominators.taken_from
+
+    @cached_property
+    def _exposure(self) -> Exposure | None:
+        return exposure_to(self._cause, self._results, self._denominators)
+
+    @cached_property
+    def _risks(self) -> dict[str, list[Floats]]:
+        """Each timing with its risk or, where the results have no timings, the cause with all."""
+        arrays = self._results.artifact.arrays
+        risks = {
+            branch.subject: self._results.by_run(arrays[branch.risk.name])
+            for branch in self._cause.branches
+        }
+        if any((timing, "cases") in self._results.counts for timing in risks):
+            return {timing: [risk] for timing, risk in risks.items()}
+        return {self._cause.name: list(risks.values())}
+
+    @cached_property
+    def _cases(self) -> Floats | None:
+        """The cases as counted, or else the exposed women if each of them is a case."""
+        cases = self._results.count_of(self._cause, "cases")
+        if cases is not None:
+            return cases
+        strikes_all_exposed = self._cause.branches[0].risk.rule is ONE
+        if strikes_all_exposed and self._exposure and (self._exposure.share == 1).all():
+            return self._exposure.women
+        return None
+
+    def _fatal_count(self, measure: str) -> Floats | None:
+        """Return the deaths or the YLLs, unless they are the zeros of a cause that kills nobody."""
+        count = self._results.count_of(self._cause, measure)
+        if count is not None and (self._cause.targets or count.any()):
+            return count
+        return None
+
+    def _expected_per_case(self, measure: str) -> Floats:
+        """Return the deaths or the YLDs per case, and 0 where no cases are expected."""
+        burden = self._results.expected_per_pregnancy(self._cause, measure)
+        cases = self._results.expected_per_pregnancy(self._cause, "cases")
+        per_case: Floats = np.divide(burden, cases, out=np.zeros_like(burden), where=cases > 0)
+        return per_case
+
+    def _rounding_slack(self, measure: str) -> float:
+        """Return how far rounding may have moved one sum, over all the columns of the cause."""
+        slack = self._results.observed.slack
+        subjects = dict.fromkeys([self._cause.name, *self._risks])
+        return sum(slack.get((subject, measure), 0.0) for subject in subjects)
+
+
+def _by_case_type(term: Term, arrays: Arrays) -> list[Floats]:
+    """Return each value that a term can have for one case, since a simulation may draw her type."""
     if isinstance(term, WeightedMean):
         return list(np.moveaxis(arrays[term.key.name], 2, 0))
-    if isinstance(rule := getattr(term, "rule", None), Operation) and rule.symbol == "*":
-        return [evaluate(rule.left, arrays) * one for one in _extremes(rule.right, arrays)]
+    rule = getattr(term, "rule", None)
+    if isinstance(rule, Operation) and rule.symbol == "*":
+        factor = evaluate(rule.left, arrays)
+        return [factor * values for values in _by_case_type(rule.right, arrays)]
     return [evaluate(term, arrays)]
-
-
-class Steps:
-    def __init__(
-        self,
-        run: OwnRun,
-        causes: Sequence[Cause],
-        arrays: Arrays,
-        graph: Graph,
-        expected: Measures,
-        years_left: Floats,
-    ) -> None:
-        self._run, self._causes, self._arrays, self._years_left = run, causes, arrays, years_left
-        self._expected = {name: run.of(one) for name, one in expected.items()}
-        self._birth = run.of(graph.birth)
-        self.pregnancies, self._births, self._gives_births = self._outcomes()
-        self.not_checked: list[str] = []
-
-    def _outcomes(self) -> tuple[Floats | None, Floats | None, list[str]]:
-        """The pregnancies and the births, and the causes whose counts stand for those."""
-        counts = self._run.counts
-        loss = next((c.name for c in self._causes if c.exposed is Exposed.LOSSES), None)
-        pregnancies, losses = counts.get(PREGNANCIES), counts.get((loss or "", "cases"))
-        births = counts.get((RESIDUAL.name, "cases"))
-        if self._run.observed.is_ihmes:
-            # Where its model has the timings, the residual's count lacks the women who died before.
-            births = None if births is None else births + counts.get(_ANTEPARTUM, 0)
-            if births is not None and (losses is not None or not loss):
-                pregnancies = births + (0 if losses is None else losses)
-            return pregnancies, births, [RESIDUAL.name, loss or ""]
-        if BIRTHS in counts:
-            return pregnancies, counts[BIRTHS], []
-        if pregnancies is None:
-            return None, births, [RESIDUAL.name]
-        if not loss:
-            return pregnancies, pregnancies, []
-        ways = {RESIDUAL.name: births, loss: None if losses is None else pregnancies - losses}
-        # The two agree, or one of those risks is wrong, which should then be named alone.
-        due = (pregnancies * self._birth).sum()
-        known = [(abs(one.sum() - due), name) for name, one in ways.items() if one is not None]
-        source = min(known, key=lambda way: way[0])[1] if known else ""
-        return pregnancies, ways.get(source), [source]
-
-    def _exposed(self, cause: Cause) -> tuple[Floats, Floats] | None:
-        """The women whom it can strike as far as the results tell, and the share that it does."""
-        pregnancies, births = self.pregnancies, self._births
-        if cause.exposed is Exposed.BIRTHS and births is not None:
-            return births, np.ones_like(births)
-        if pregnancies is None:
-            return None
-        if cause.exposed is Exposed.LOSSES and births is not None:
-            return np.maximum(pregnancies - births, 0), np.ones_like(births)
-        if cause.exposed is Exposed.SURVIVORS:
-            dead = [self.count(one, "deaths") for one in self._causes if one.targets]
-            if all(one is not None for one in dead):
-                return np.maximum(
-                    pregnancies - sum(one for one in dead if one is not None), 0
-                ), np.ones_like(pregnancies)
-        return pregnancies, self._expected[cause.name, "exposed"]
-
-    def _subjects(self, cause: Cause) -> dict[str, list[Floats]]:
-        """The cause whole or by timing, as the results have it, each with its risks."""
-        risks = {
-            branch.subject: self._run.of(self._arrays[branch.risk.name])
-            for branch in cause.branches
-        }
-        if any((name, "cases") in self._run.counts for name in risks):
-            return {name: [risk] for name, risk in risks.items()}
-        return {cause.name: list(risks.values())}
-
-    def count(self, cause: Cause, measure: str) -> Floats | None:
-        """Of the whole cause."""
-        counts = self._run.counts
-        parts = [counts.get((one.subject, measure)) for one in cause.branches]
-        known = [one for one in parts if one is not None]
-        whole: Floats | None = np.add.reduce(known) if len(known) == len(parts) else None
-        return counts.get((cause.name, measure), whole)
-
-    def _of_cases(self, cause: Cause) -> Iterator[Trials]:
-        if cause.name in self._gives_births or not (exposed := self._exposed(cause)):
-            return
-        for subject, risks in self._subjects(cause).items():
-            if (cases := self._run.counts.get((subject, "cases"))) is not None:
-                chances = _chances(exposed[1] * np.mean(risks, axis=0))
-                yield Trials(cause.name, subject, "cases", exposed[0], cases, *chances, len(risks))
-
-    def _after_cases(self, cause: Cause) -> Iterator[Trials]:
-        name, run, slack = cause.name, self._run, self._run.observed.slack
-        cases, deaths, ylds, ylls = (
-            self.count(cause, m) for m in ("cases", "deaths", "ylds", "ylls")
-        )
-        if (
-            cases is None
-            and cause.branches[0].risk.rule is ONE
-            and (exposed := self._exposed(cause))
-        ):
-            cases = exposed[0] if (exposed[1] == 1).all() else None
-
-        def per_case(measure: str) -> Floats:
-            return _over(self._expected[name, measure], self._expected[name, "cases"])
-
-        def rounding(measure: str) -> float:
-            return sum(slack.get((one, measure), 0.0) for one in {name, *self._subjects(cause)})
-
-        if cases is not None and deaths is not None and (cause.targets or deaths.any()):
-            _, _, most = _chances(chance := per_case("deaths"))
-            yield Trials(name, name, "deaths", cases, deaths, chance, 0 * most, most)
-        if cases is not None and ylds is not None:
-            severities = cause.branches[0].severities
-            ends = [
-                run.of(one) for s in severities for one in _extremes(s.ylds_per_case, self._arrays)
-            ]
-            limits = (per_case("ylds"), np.min(ends, axis=0), np.max(ends, axis=0))
-            yield Trials(
-                name, name, "ylds", cases, ylds, *limits, 1, _YLDS_LEEWAY, rounding("ylds")
-            )
-        if deaths is not None and ylls is not None and (cause.targets or ylls.any()):
-            # Ages within a group are not evenly spread, so only its two ends are known.
-            mean = np.broadcast_to(self._years_left.mean(axis=1), deaths.shape)
-            leeway = (np.ptp(self._years_left, axis=1) / 2 + _YLLS_LEEWAY) / mean
-            yield Trials(
-                name, name, "ylls", deaths, ylls, mean, mean, mean, 1, leeway, rounding("ylls")
-            )
-
-    def trials(self) -> list[Trials]:
-        found = []
-        has_losses = any(cause.exposed is Exposed.LOSSES for cause in self._causes)
-        if has_losses and self.pregnancies is not None and self._births is not None:
-            chances = _chances(self._birth)
-            found.append(
-                Trials(ALL_CAUSES, ALL_CAUSES, "births", self.pregnancies, self._births, *chances)
-            )
-        elif has_losses:
-            self.not_checked.append(STEPS["births"])
-        for cause in self._causes:
-            own = [*self._of_cases(cause), *self._after_cases(cause)]
-            own = [one for one in own if one.among.any() or one.observed.any()]
-            found += own
-            due = ["cases"] * (cause.name not in self._gives_births) + ["ylds"]
-            due += ["deaths", "ylls"] * bool(cause.targets)
-            done = {one.step for one in own}
-            if lacking := [
-                words for step, words in STEPS.items() if step in due and step not in done
-            ]:
-                self.not_checked.append(f"{cause.name}: {', '.join(lacking)}")
-            subjects = [one for one in self._subjects(cause) if one not in {t.subject for t in own}]
-            self.not_checked += [f"{one}: {STEPS['cases']}" for one in subjects if "cases" in done]
-        return [one for one in found if one.among.any() or one.observed.any()]
