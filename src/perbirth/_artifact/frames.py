@@ -46,9 +46,13 @@ class Axes:
     @cached_property
     def draws(self) -> tuple[int, ...]:
         """The draws' numbers, if all the columns are draws."""
-        numbers = [column.removeprefix("draw_") for column in self.columns]
-        is_draw = (n != c and n.isdecimal() for n, c in zip(numbers, self.columns, strict=True))
-        return tuple(map(int, numbers)) if all(is_draw) else ()
+        numbers = []
+        for column in self.columns:
+            number = column.removeprefix("draw_")
+            if number == column or not number.isdecimal():
+                return ()
+            numbers.append(int(number))
+        return tuple(numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,27 +87,28 @@ Stored = dict[str, Any]  # by key: a Frame, an Opaque, or the value of a JSON do
 
 
 def changed_keys(stored: Stored, checksums: Mapping[str, str]) -> list[str]:
-    """The keys whose content is no longer what the build wrote."""
-    return [k for k, value in stored.items() if k in checksums and checksum(value) != checksums[k]]
+    """Return the keys whose content is no longer what the build wrote."""
+    recorded = (key for key in stored if key in checksums)
+    return [key for key in recorded if checksum(stored[key]) != checksums[key]]
 
 
 def unloadable(stored: Stored) -> dict[str, str]:
-    """By key, why Vivarium could not load it, though it is there."""
+    """Return by key why Vivarium could not load it, though it is there."""
     listed = stored.get(KEYSPACE)
-    found = {}
+    reasons = {}
     for key, value in stored.items():
         if not (isinstance(listed, list) and key in listed):
-            found[key] = f"is not listed in {KEYSPACE}, so Vivarium cannot load it"
+            reasons[key] = f"is not listed in {KEYSPACE}, so Vivarium cannot load it"
         elif isinstance(value, Frame) and not value.is_marked:
-            found[key] = (
+            reasons[key] = (
                 "lacks the attribute `metadata`, as after DataFrame.to_hdf, so Vivarium cannot "
                 "load it. Write it with Artifact.replace"
             )
-    return found
+    return reasons
 
 
 def checksum(value: object) -> str:
-    """Of the content alone, so that it survives another program writing the key back."""
+    """Return a hash of the content alone, which survives another program writing it back."""
     if isinstance(value, Frame) and value.has_text:
         digest = hashlib.sha256(value.axes.digest + json.dumps(value.values.tolist()).encode())
     elif isinstance(value, Frame):

@@ -51,7 +51,7 @@ def _draw_axes(
 def axes_of(
     key: Key, years: tuple[int, ...], draws: tuple[int, ...], by_draw: bool = False
 ) -> Axes:
-    """The SBR is ``by_draw`` only where a merge kept a host's that is."""
+    """Return a key's index and columns. The SBR has draws only where a merge kept a host's."""
     if key is SBR:
         columns = tuple(f"draw_{number}" for number in draws) if by_draw else ("value",)
         return Axes(_YEARS, tuple((year, year + 1) for year in years), columns)
@@ -72,7 +72,7 @@ def life_frame(table: Pairs) -> Frame:
 
 
 def as_rows(array: NDArray[Any]) -> NDArray[Any]:
-    """From (year, age, draw) to a frame's rows, whose index is sorted by age before year."""
+    """Turn (year, age, draw) into a frame's rows, which are sorted by age before year."""
     return array.swapaxes(0, 1).reshape(-1, array.shape[-1])
 
 
@@ -83,7 +83,7 @@ def _no_columns(axes: Axes) -> Frame:
 def fixed_contents(
     name: str, years: Sequence[int], causes: Sequence[Cause], life_table: Pairs
 ) -> Stored:
-    """The keys that follow from the settings and the location's name alone."""
+    """Return the keys that follow from the settings and the location's name alone."""
     bins = tuple(
         (start, start + gbd.AGE_WIDTH, gbd.age_label(start).replace("-", " to "))
         for start in gbd.AGE_STARTS

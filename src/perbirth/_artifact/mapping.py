@@ -76,5 +76,5 @@ class Artifact(Mapping[str, Any]):
 
 
 def contents_of(artifact: Artifact) -> Contents:
-    """A function and not a method, since every method of ``Artifact`` is a public promise."""
+    """Return what it wraps. This is no method, since each of those is a public promise."""
     return artifact._contents

@@ -94,15 +94,15 @@ class Provenance(_Record):
 
     @model_validator(mode="after")
     def _years_fit(self) -> Self:
-        by_year: list[Sized] = [
-            *self.years_lost_per_death.values(),
-            *([self.merge.population] if self.merge else []),
-        ]
+        by_year: list[Sized] = list(self.years_lost_per_death.values())
+        if self.merge:
+            by_year.append(self.merge.population)
         if any(len(rows) != len(self.settings.years) for rows in by_year):
             raise ValueError("a row for each year")
         return self
 
     def gives_same_values(self, other: "Provenance") -> bool:
+        """Return whether an artifact with this record is up to date with the other."""
         # The input files' hashes move with every other location's rows. The checksums do not.
         of_files = {"inputs", "series"}
         return self.model_dump(exclude=of_files) == other.model_dump(exclude=of_files)

@@ -21,8 +21,7 @@ from perbirth._artifact.hdf.reader import (
 )
 from perbirth._artifact.provenance import Provenance
 from perbirth._errors import ArtifactError
-from perbirth._model import structure
-from perbirth._model.causes import CAUSES
+from perbirth._model import needs, structure
 from perbirth._model.findings import Finding
 from perbirth._version import FORMAT_VERSION
 
@@ -58,12 +57,12 @@ def read_provenance(root: Any, where: str) -> dict[str, Any]:
 
 
 def own_keys(record: dict[str, Any]) -> list[str]:
+    """Return the keys that perbirth wrote, by a provenance that may be damaged."""
+    keys = [structure.KEYSPACE, structure.PROVENANCE]
     checksums = record.get("checksums")
-    return [
-        structure.KEYSPACE,
-        structure.PROVENANCE,
-        *(checksums if isinstance(checksums, dict) else ()),
-    ]
+    if isinstance(checksums, dict):
+        keys += checksums
+    return keys
 
 
 def checked_provenance(record: dict[str, Any], where: str) -> Provenance:
@@ -80,29 +79,40 @@ def checked_provenance(record: dict[str, Any], where: str) -> Provenance:
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         raise Unreadable(f"{where}: its provenance is damaged (at {place}).") from None
-    if unknown := [name for name in checked.settings.causes if name not in CAUSES]:
-        raise ArtifactError(f"{where}: has the cause {unknown[0]}, from a newer perbirth. Upgrade.")
+    known = {cause.name for cause in needs.causes_in(checked.format_version)}
+    for name in checked.settings.causes:
+        if name not in known:
+            raise ArtifactError(f"{where}: has the cause {name}, from a newer perbirth. Upgrade.")
     return checked
 
 
-def read_keys(found: dict[str, Any], own: list[str], where: str, added_too: bool) -> Stored:
+def read_keys(by_key: dict[str, Any], ours: list[str], where: str, added_too: bool) -> Stored:
+    """Read HDF5 nodes, with our keys first. Another's key that cannot be read is ``Opaque``."""
     stored: Stored = {}
-    for key in dict.fromkeys([*own, *found]):
-        if key in found and (added_too or key in own or key == structure.STRUCTURE):
+    for key in ours:
+        if key in by_key:
+            stored[key] = _read_our_key(by_key[key], key, where)
+    for key, node in by_key.items():
+        if key not in stored and (added_too or key == structure.STRUCTURE):
             try:
-                stored[key] = read_node(found[key])
+                stored[key] = read_node(node)
             except ValueError as error:
-                if key in own and isinstance(error, LackingFilter):
-                    raise Packed(f"{where}, key {key}: {error}.") from error
-                if key in own:
-                    raise Unreadable(f"{where}: the key {key} is damaged ({error}).") from error
                 stored[key] = Opaque(str(error))
     return stored
 
 
+def _read_our_key(node: Any, key: str, where: str) -> Any:
+    try:
+        return read_node(node)
+    except LackingFilter as error:
+        raise Packed(f"{where}, key {key}: {error}.") from error
+    except ValueError as error:
+        raise Unreadable(f"{where}: the key {key} is damaged ({error}).") from error
+
+
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
-    """Adds the remedy to whatever keeps a file from being read."""
+    """Add the remedy to whatever keeps a file from being read."""
     try:
         yield
     except OSError as error:
@@ -126,35 +136,43 @@ def _contents(stored: Stored, provenance: Provenance, path: Path) -> Contents:
     return Contents(stored, path, provenance, tuple(findings))
 
 
-def _of_known_skeleton(image: bytes, path: Path) -> Contents | None:
+def _read_by_known_layout(image: bytes, path: Path) -> Contents | None:
+    """Return a file's contents if it is laid out as one that was read before, and is all ours."""
     stored = layout_cache.read_known(image)
-    if stored is None or not is_our_record(record := stored.get(structure.PROVENANCE)):
+    if stored is None:
         return None
-    provenance, own = checked_provenance(record, str(path)), own_keys(record)
-    if stored.keys() != set(own):
+    record = stored.get(structure.PROVENANCE)
+    if not is_our_record(record):
         return None
-    return _contents({key: stored[key] for key in own}, provenance, path)
+    provenance = checked_provenance(record, str(path))
+    ours = own_keys(record)
+    if stored.keys() != set(ours):
+        return None
+    return _contents({key: stored[key] for key in ours}, provenance, path)
 
 
 def _read(path: Path, added_too: bool) -> Contents:
     where = str(path)
     with path.open("rb") as file:
         image = layout_cache.image_of(file)
-        if image and (contents := _of_known_skeleton(image, path)):
+        contents = _read_by_known_layout(image, path) if image else None
+        if contents:
             return contents
         with open_hdf(io.BytesIO(image) if image else file, where) as root:
             record = read_provenance(root, where)
             provenance = checked_provenance(record, where)
-            found, own = nodes(root), own_keys(record)
-            stored = read_keys(found, own, where, added_too)
-            if image and found.keys() == set(own):
-                layout_cache.learn(image, found)
+            by_key = nodes(root)
+            ours = own_keys(record)
+            stored = read_keys(by_key, ours, where, added_too)
+            if image and by_key.keys() == set(ours):
+                layout_cache.learn(image, by_key)
     return _contents(stored, provenance, path)
 
 
 def read_artifact(path: Path, added_too: bool = True) -> Contents:
-    """Without ``added_too``, keys that others have added are left unread: they can be large.
+    """Read an artifact of ours.
 
+    Without ``added_too``, keys that others have added are left unread, since they can be large.
     A host's population is read all the same.
     """
     with explaining(path):
@@ -162,7 +180,7 @@ def read_artifact(path: Path, added_too: bool = True) -> Contents:
 
 
 def read_any(path: Path) -> AnyArtifact:
-    """One of ours, or any other Vivarium artifact."""
+    """Read an artifact of ours, or any other Vivarium artifact."""
     with explaining(path):
         with suppress(Foreign):
             return _read(path, added_too=True)
@@ -171,11 +189,11 @@ def read_any(path: Path) -> AnyArtifact:
 
 
 def artifact_paths(paths: list[Path]) -> list[Path]:
-    """The named files, and the artifacts in the named folders."""
-    found = []
+    """Return the named files, and the artifacts in the named folders."""
+    artifacts = []
     for path in paths:
         inside = sorted(path.glob("[!.]*.hdf")) if path.is_dir() else [path]
         if not inside:
             raise ArtifactError(f"{path}: holds no .hdf file. Name the folder that build wrote to.")
-        found += inside
-    return list(dict.fromkeys(found))
+        artifacts += inside
+    return list(dict.fromkeys(artifacts))

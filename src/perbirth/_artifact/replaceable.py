@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from perbirth._artifact.frames import changed_keys, unloadable
 from perbirth._artifact.hdf import seal
@@ -25,7 +25,7 @@ _NEVER = "It is never replaced, even with --force. Move it, or build into anothe
 
 
 def is_up_to_date(file: IO[bytes], path: Path, new: Provenance, force: bool) -> bool:
-    """Raises where replacing the file could lose someone's work.
+    """Return whether a file has the new values. Raise if replacing it could lose someone's work.
 
     The file stays locked until it is closed, so that HDF5 lets nobody add a key in the meantime.
     """
@@ -49,25 +49,34 @@ def is_up_to_date(file: IO[bytes], path: Path, new: Provenance, force: bool) -> 
 
 
 def _untouched_provenance(file: IO[bytes], where: str) -> Provenance:
-    sealed = seal.is_sealed(file, os.fstat(file.fileno()).st_size)
+    """Return the provenance of a file that is just as a build left it, and raise for any other."""
+    is_sealed = seal.is_sealed(file, os.fstat(file.fileno()).st_size)
     with open_hdf(file, where) as root:
-        try:
-            record = read_provenance(root, where)
-        except Packed as error:
-            # Without its provenance, only the names of its keys can show that it is all ours.
-            if seal.ATTRIBUTE in root.attrs and nodes(root).keys() <= needs.KEY_NAMES:
-                raise
-            raise Foreign(str(error)) from error
-        if record.get("merge"):
-            raise Foreign(f"{where}: is a simulation's own artifact, with our keys merged in.")
-        if sealed:
+        record = _record_of_build(root, where)
+        if is_sealed:
             return checked_provenance(record, where)
-        found, own = nodes(root), own_keys(record)
-        if added := sorted(found.keys() - own):
+        by_key = nodes(root)
+        ours = own_keys(record)
+        added = sorted(by_key.keys() - ours)
+        if added:
             raise Foreign(f"{where}: someone has added keys to it: {printable(listing(added, 3))}.")
         provenance = checked_provenance(record, where)
-        stored = read_keys(found, own, where, added_too=False)
+        stored = read_keys(by_key, ours, where, added_too=False)
     changed = [*changed_keys(stored, provenance.checksums), *unloadable(stored)]
-    if edited := [key for key in own if key not in stored or key in changed]:
+    edited = [key for key in ours if key not in stored or key in changed]
+    if edited:
         raise ArtifactError(f"{where}: {listing(edited, 3)} changed after it was built.")
     return provenance
+
+
+def _record_of_build(root: Any, where: str) -> dict[str, Any]:
+    try:
+        record = read_provenance(root, where)
+    except Packed as error:
+        # Without its provenance, only the names of its keys can show that it is all ours.
+        if seal.ATTRIBUTE in root.attrs and nodes(root).keys() <= needs.KEY_NAMES:
+            raise
+        raise Foreign(str(error)) from error
+    if record.get("merge"):
+        raise Foreign(f"{where}: is a simulation's own artifact, with our keys merged in.")
+    return record

@@ -10,7 +10,7 @@ from perbirth._errors import ArtifactError
 
 
 def store(artifact: Contents, path: Path, force: bool) -> bool:
-    """Says whether it had to write."""
+    """Write an artifact unless its file is up to date, and return whether it was written."""
     # h5py is loaded only to rebuild, and PyTables only to write.
     with ExitStack() as stack:
         try:

@@ -77,6 +77,15 @@ class Cause:
     since: int = 1
     before: Cause | None = None
 
+    def __post_init__(self) -> None:
+        used = (key for branch in self.branches for term in branch.terms for key in term.uses)
+        for key in used:
+            if key.since > self.since:
+                raise ValueError(
+                    f"{key.name} is in the graph, but artifacts before format {key.since} lack it. "
+                    "Give the cause `since` and `before`, as docs/code.md shows."
+                )
+
     def in_format(self, format_version: int) -> Cause | None:
         """Return the declaration that a format has, or ``None`` if it lacks the cause."""
         if self.since <= format_version:

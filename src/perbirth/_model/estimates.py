@@ -76,26 +76,28 @@ class Estimate:
         return cls(series, means, means.copy(), [])
 
     def lineage_in(self, year: int) -> Lineage | None:
-        return next((one for one in self.lineages if one.years[year]), None)
+        return next((lineage for lineage in self.lineages if lineage.years[year]), None)
 
     def draws_in(self, year: int) -> tuple[int, ...]:
-        """The numbers of the draws that were given."""
-        return lineage.draws if (lineage := self.lineage_in(year)) else ()
+        """Return the numbers of the draws that were given."""
+        lineage = self.lineage_in(year)
+        return lineage.draws if lineage else ()
 
     def files_in(self, years: Mask | int) -> list[str]:
-        own = (one for one in self.lineages if one.years[years].any())
-        return sorted({name for one in own for name in one.files}) or ["the settings"]
+        lineages = [lineage for lineage in self.lineages if lineage.years[years].any()]
+        files = {name for lineage in lineages for name in lineage.files}
+        return sorted(files) or ["the settings"]
 
     def years_with(self, **fields: str) -> Mask:
-        """Those whose lineage has this role or form."""
-        found = np.zeros(len(self.means), bool)
+        """Return the years whose lineage has this role or form."""
+        years = np.zeros(len(self.means), bool)
         for lineage in self.lineages:
             if all(getattr(lineage, name) == value for name, value in fields.items()):
-                found |= lineage.years
-        return found
+                years |= lineage.years
+        return years
 
     def described(self, year: int) -> str:
-        """The subject of a sentence about it."""
+        """Return its name and origin, as the subject of a sentence."""
         lineage = self.lineage_in(year)
         if not lineage or lineage.form == "assumed":
             return f"{self.series}, as assumed in the settings,"
@@ -123,20 +125,28 @@ class Inputs:
         return self.estimates[series]
 
     def of(self, measure: int) -> Iterator[Estimate]:
-        """The needed series of one measure, at ages 10 to 54."""
-        return (self[one] for one in self.needed if one.measure == measure and not one.older)
+        """Yield the needed series of one measure, at ages 10 to 54."""
+        for series in self.needed:
+            if series.measure == measure and not series.older:
+                yield self[series]
 
     def years_of(self, note: Note) -> list[int]:
         return list(self.years if note.years is None else compress(self.years, note.years))
 
     def number(self, rates: Floats) -> Floats:
-        """By year, among all the women."""
+        """Return by year the events among all the women."""
         numbers: Floats = (rates * self[gbd.POPULATION].means).sum(axis=1)
         return numbers
 
     def events(self, estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
-        """(estimate, year, age): the numbers, and their slack. Far quicker than one by one."""
-        shape = (len(estimates), 3, len(self.years), gbd.AGES)
-        every = [(one.means, one.slack, self[one.series.women].means) for one in estimates]
-        means, slack, women = np.reshape(every, shape).swapaxes(0, 1)
+        """Return the numbers of events and their slack, as (estimate, year, age).
+
+        Taking many estimates at once is far quicker than taking them one by one.
+        """
+        parts = [
+            (estimate.means, estimate.slack, self[estimate.series.women].means)
+            for estimate in estimates
+        ]
+        stacked = np.reshape(parts, (len(estimates), 3, len(self.years), gbd.AGES))
+        means, slack, women = stacked.swapaxes(0, 1)
         return means * women, slack * women

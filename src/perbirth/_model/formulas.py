@@ -16,6 +16,8 @@ from perbirth._model.gbd import AGE_STARTS, Series
 
 
 class Term:
+    """A key, a constant, or arithmetic on those."""
+
     def __add__(self, other: Term) -> Operation:
         return Operation(self, "+", other)
 
@@ -43,12 +45,13 @@ class Term:
 
     @property
     def uses(self) -> tuple[Key, ...]:
+        """The keys that stand in it."""
         return tuple(dict.fromkeys(key for part in self.parts for key in part.uses))
 
     @property
     def named(self) -> tuple[Named, ...]:
         """The named terms within it, down to its keys."""
-        return tuple(dict.fromkeys(one for part in self.parts for one in part.named))
+        return tuple(dict.fromkeys(term for part in self.parts for term in part.named))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +156,9 @@ class Extracted:
 
     def __str__(self) -> str:
         rate = " + ".join(series.short for series in self.series)
-        return f"{rate}{' x the population' * self.as_number}, from the extracts"
+        if self.as_number:
+            return f"{rate} x the population, from the extracts"
+        return f"{rate}, from the extracts"
 
 
 @dataclass(frozen=True)
@@ -187,7 +192,8 @@ class Published:
     def __str__(self) -> str:
         if isinstance(self.figures, Normal):
             return f"truncated normal, {self.figures}"
-        return "truncated normal, " + "; ".join(f"{k} {v}" for k, v in self.figures.items())
+        figures = (f"{case_type} {figure}" for case_type, figure in self.figures.items())
+        return f"truncated normal, {'; '.join(figures)}"
 
 
 @dataclass(frozen=True)
@@ -224,7 +230,7 @@ class Key(Term):
     rule: Rule
     symbol: str = ""
     setting: str = ""  # the setting that must be on for it to be stored
-    since: int = 1  # the first format that has it
+    since: int = 1  # the first format that has it, if it was added to a cause later
     among: str = ""  # for a probability or a proportion of people, of whom it holds
 
     @property

@@ -65,11 +65,12 @@ class Series(NamedTuple):
         return OLDER_POPULATION if self.older else POPULATION
 
     def ages(self, which: Any) -> str:
-        """Its age groups that a mask picks, in words."""
+        """Return in words the age groups that a mask picks."""
         return age_labels(compress(self.age_starts, which))
 
     @property
     def is_burden(self) -> bool:
+        """Whether it counts the deaths, cases, YLDs or YLLs of a cause."""
         return self.measure in _MEASURE_NAMES
 
     def __str__(self) -> str:
@@ -83,6 +84,7 @@ class Series(NamedTuple):
 
     @property
     def short(self) -> str:
+        """Its symbol in a formula, such as ``inc(c367)``."""
         if self.older:
             return f"{self._replace(older=False).short} past 54"
         if self.entity is None or self.measure is None:
@@ -108,14 +110,14 @@ def age_label(age_start: float) -> str:
 
 
 def age_group(labels: Mapping[str, Any]) -> str | None:
-    """The label of a row whose index is one of the age groups."""
+    """Return the age group of a row, or ``None`` if its ages are not those of a group."""
     start = labels.get("age_start", 0)
     is_group = start in AGE_STARTS + OLDER_STARTS and labels.get("age_end") == age_end(start)
     return age_label(start) if is_group else None
 
 
 def age_labels(age_starts: Iterable[float]) -> str:
-    """Age groups with neighbours joined: ``10-19, 50-54``."""
+    """Return age groups with neighbours joined: ``10-19, 50-54``."""
     runs: list[list[float]] = []
     for start in sorted(set(age_starts)):
         if runs and start == runs[-1][1]:
@@ -129,30 +131,36 @@ def age_labels(age_starts: Iterable[float]) -> str:
 
 
 def parse_ages(text: str) -> tuple[float, ...]:
-    """The starts of the age groups in ``10-19, 50-54``. A group may be given by its start."""
-    starts: list[float] = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d\d)(?:\.0)?\s*(?:-\s*(\d\d)\s*)?", part)
-        first = int(match[1]) if match else 0
-        last = int(match[2]) + 1 - AGE_WIDTH if match and match[2] else first
-        if first not in AGE_STARTS or last not in AGE_STARTS or last < first:
-            raise ValueError(f"'{part}' is not made of age groups; write 50-54, or 10-19")
-        starts += [start for start in AGE_STARTS if first <= start <= last]
-    return tuple(starts)
+    """Return the starts of the age groups in ``10-19, 50-54``. A start alone names its group."""
+    return tuple(start for part in text.split(",") for start in _parse_age_range(part))
 
 
-def describe(series: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
-    """Series in few words, one entry per measure: ``deaths of c367, c368``."""
-    every = sorted(set(series), key=lambda one: (one.entity or (), one.measure or 0, one.older))
-    entries = [
-        str(one) + endings.get(one.entity, "") for one in every if one.measure not in _MEASURE_WORDS
-    ]
+def _parse_age_range(text: str) -> list[float]:
+    match = re.fullmatch(r"\s*(\d\d)(?:\.0)?\s*(?:-\s*(\d\d)\s*)?", text)
+    if match:
+        first = int(match[1])
+        last = int(match[2]) + 1 - AGE_WIDTH if match[2] else first
+        if first in AGE_STARTS and last in AGE_STARTS and first <= last:
+            return [start for start in AGE_STARTS if first <= start <= last]
+    raise ValueError(f"'{text}' is not made of age groups; write 50-54, or 10-19")
+
+
+def _sort_order(series: Series) -> tuple[Any, ...]:
+    return (series.entity or (), series.measure or 0, series.older)
+
+
+def describe(selected: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
+    """Return series in few words, with one entry per measure: ``deaths of c367, c368``."""
+    entries = []
+    codes: dict[int, list[str]] = {measure: [] for measure in _MEASURE_WORDS}
+    for series in sorted(set(selected), key=_sort_order):
+        ending = endings.get(series.entity, "")
+        if series.measure not in codes:
+            entries.append(f"{series}{ending}")
+        elif series.entity:
+            ages = " past 54" if series.older else ""
+            codes[series.measure].append(f"{series.entity.code}{ages}{ending}")
     for measure, name in _MEASURE_WORDS.items():
-        codes = [
-            one.entity.code + " past 54" * one.older + endings.get(one.entity, "")
-            for one in every
-            if one.measure == measure and one.entity
-        ]
-        if codes:
-            entries.append(f"{name} of {', '.join(codes)}")
+        if codes[measure]:
+            entries.append(f"{name} of {', '.join(codes[measure])}")
     return entries

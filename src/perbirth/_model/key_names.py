@@ -3,22 +3,26 @@
 from collections.abc import Collection
 
 from perbirth._errors import InputError
-from perbirth._model.needs import KEYS
+from perbirth._model.needs import first_format_with
 from perbirth._text import suggestion
 
 
 def holds_pieces(key: str, part: str) -> bool:
-    """Whether the pieces between a part's dots are all in the key, in order."""
+    """Return whether the pieces between a part's dots are all in the key, in order."""
     position = 0
     for piece in part.lower().split("."):
-        if (position := key.lower().find(piece, position)) < 0:
+        position = key.lower().find(piece, position)
+        if position < 0:
             return False
         position += len(piece)
     return True
 
 
 def keys_like(part: str, keys: Collection[str]) -> list[str]:
-    """The keys that a part of a name fits. Only where none holds it whole may a dot skip."""
+    """Return the keys that a part of a name fits.
+
+    The pieces between its dots may lie apart only where no key holds the part whole.
+    """
     if part in keys:
         return [part]
     whole = [key for key in keys if part.lower() in key.lower()]
@@ -26,17 +30,18 @@ def keys_like(part: str, keys: Collection[str]) -> list[str]:
 
 
 def single_key(part: str, names: Collection[str], where: str) -> str:
-    """The key that a part of its name singles out. Pieces between dots may be apart."""
-    found = keys_like(part, names)
-    # A part that singled out a key before later keys came still does.
-    oldest = [name for name in found if name not in KEYS or KEYS[name].since == 1]
-    if len(found) == 1 or len(oldest) == 1:
-        return (oldest or found)[0]
-    if found:
-        raise InputError(
-            "\n  ".join([f"'{part}' fits {len(found)} keys. Name one of them:", *found])
-        )
-    raise no_key_like(part, names, where)
+    """Return the key that a part of its name singles out."""
+    fitting = keys_like(part, names)
+    if not fitting:
+        raise no_key_like(part, names, where)
+    # A part that singled out a key must still do so after a later format has added keys.
+    earliest = min(map(first_format_with, fitting))
+    oldest = [name for name in fitting if first_format_with(name) == earliest]
+    if len(oldest) == 1:
+        return oldest[0]
+    raise InputError(
+        "\n  ".join([f"'{part}' fits {len(fitting)} keys. Name one of them:", *fitting])
+    )
 
 
 def no_key_like(part: str, names: Collection[str], where: str) -> InputError:

@@ -37,12 +37,17 @@ _lifetime_key = partial(Key, setting="lifetime_ylds", since=2)
 def _with_lifetime(
     cause: Cause, rates: tuple[Key, ...], long: Term, years: Term, later: Term = ZERO
 ) -> Cause:
-    """``long`` is the long-term YLD rate, ``years`` how long a new case would last, and ``later``
-    the YLDs a year past 54."""
+    """Return a cause with its keys for acute and lifetime YLDs per case.
+
+    ``long`` is the long-term YLD rate, ``years`` how long a new case would last, and ``later``
+    the YLDs a year past 54.
+    """
     inc, yld = cause.targets["cases"], cause.targets["ylds"]
     assert isinstance(inc, Key)
     long, years = Named("long", long), Named("D", years)
-    stock = apply(Function.TOTAL, long) if later is ZERO else apply(Function.TOTAL, long) + later
+    stock: Term = apply(Function.TOTAL, long)
+    if later is not ZERO:
+        stock = stock + later
     k = Named("k", stock / apply(Function.TOTAL, inc * years))
     name = f"cause.{cause.name}.ylds_per_case"
     acute = _lifetime_key(
@@ -63,12 +68,17 @@ def _with_lifetime(
 
 def with_fistula(cause: Cause) -> Cause:
     inc, yld = cause.targets["cases"], cause.targets["ylds"]
-    rate, number = (
-        _lifetime_key(f"cause.{cause.name}.{name}_past_54", "years lived with fistula", unit, rule)
-        for name, unit, rule in (
-            ("yld_rate", PER_WOMAN_YEAR, Extracted((YLDS_PAST_54,))),
-            ("ylds", YLDS_A_YEAR, Extracted((YLDS_PAST_54,), as_number=True)),
-        )
+    rate = _lifetime_key(
+        f"cause.{cause.name}.yld_rate_past_54",
+        "years lived with fistula",
+        PER_WOMAN_YEAR,
+        Extracted((YLDS_PAST_54,)),
+    )
+    number = _lifetime_key(
+        f"cause.{cause.name}.ylds_past_54",
+        "years lived with fistula",
+        YLDS_A_YEAR,
+        Extracted((YLDS_PAST_54,), as_number=True),
     )
     # GBD's disability weight of the acute event, and its duration in years.
     acute = 0.324 * (0.0137 * inc)

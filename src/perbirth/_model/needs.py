@@ -168,6 +168,15 @@ KEY_NAMES = {*KEYS, *DOCUMENTS, *STRUCTURE_KEYS}
 SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)
 
 
+@cache
+def first_format_with(name: str) -> int:
+    """Return the first format that has a key. One that perbirth does not declare is in any."""
+    for version in range(1, FORMAT_VERSION + 1):
+        if any(key.name == name for key in keys_of(select(CAUSES, SWITCHES, version))):
+            return version
+    return 1
+
+
 def _optional() -> Iterator[Series]:
     for key in KEYS.values():
         if isinstance(key.rule, Extracted) and key.rule.optional:

@@ -33,7 +33,10 @@ class Location(NamedTuple):
 
 
 def _words(name: str) -> frozenset[str]:
-    """ISO writes "Korea, Republic of", and the UN "Iran (Islamic Republic of)"."""
+    """Return a name's words in no order.
+
+    ISO writes "Korea, Republic of", and the UN "Iran (Islamic Republic of)".
+    """
     return frozenset(re.findall(r"\w+", fold(ungarbled(name)))) - {"the", "of"}
 
 
@@ -50,15 +53,16 @@ def _codes() -> dict[frozenset[str], str]:
 
 @lru_cache(maxsize=65536)
 def country_of(name: str, id: int | None = None) -> str | None:
-    """The ISO 3166 code of the country that a place is."""
+    """Return the ISO 3166 code of a place, or ``None`` if it is no country."""
     code = _codes().get(_words(name))
-    return code if id is None or _COUNTRY_IDS.get(code or "", id) == id else None
+    is_state = code in _COUNTRY_IDS and id not in (None, _COUNTRY_IDS[code])
+    return None if is_state else code
 
 
-def is_same_place(one: Location, other: Location) -> bool:
-    if one.id is not None and other.id is not None:
-        return one.id == other.id
-    if fold(ungarbled(one.name)) == fold(ungarbled(other.name)):
+def is_same_place(first: Location, second: Location) -> bool:
+    if first.id is not None and second.id is not None:
+        return first.id == second.id
+    if fold(ungarbled(first.name)) == fold(ungarbled(second.name)):
         return True
-    country = country_of(one.name, one.id)
-    return country is not None and country == country_of(other.name, other.id)
+    country = country_of(first.name, first.id)
+    return country is not None and country == country_of(second.name, second.id)

@@ -24,19 +24,24 @@ class Range(NamedTuple):
     per: int = 1  # the live births that it is given for
 
     def verdict(self, value: float, remedy: str = "") -> str:
-        """What is wrong with a value outside, and the factor that would fit."""
-        verb, sign = ("Dividing", -1) if value > self.high else ("Multiplying", 1)
-        fitting = [one for one in _FACTORS if self.low <= value * one**sign <= self.high]
-        factor = min(
-            fitting or [10 ** round(abs(math.log10(self.usual) - math.log10(value)))],
-            key=lambda one: abs(math.log10(value / self.usual) + sign * math.log10(one)),
-        )
-        remedy = remedy or f"{verb} it by {factor:,.0f} would fit"
+        """Return what is wrong with a value outside the range, and the factor that would fit."""
+        if not remedy:
+            verb = "Dividing" if value > self.high else "Multiplying"
+            remedy = f"{verb} it by {self._likeliest_factor(value):,.0f} would fit"
         return f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible. {remedy}"
+
+    def _likeliest_factor(self, value: float) -> float:
+        """Return the slip whose correction brings a value nearest to the usual one."""
+        power = -1 if value > self.high else 1
+        fitting = [factor for factor in _FACTORS if self.low <= value * factor**power <= self.high]
+        digits_off = math.log10(value) - math.log10(self.usual)
+        if not fitting:
+            return float(10 ** round(abs(digits_off)))
+        return min(fitting, key=lambda factor: abs(digits_off + power * math.log10(factor)))
 
     @property
     def _bounds(self) -> str:
-        low, high = (f"{one:,.7f}".rstrip("0").rstrip(".") for one in (self.low, self.high))
+        low, high = (f"{bound:,.7f}".rstrip("0").rstrip(".") for bound in (self.low, self.high))
         return f"{low} to {high}" if self.low else f"at most {high}"
 
 
@@ -80,7 +85,7 @@ _BY_CAUSE = {
 
 
 def range_of(series: Series) -> Range:
-    """For the deaths, cases or YLDs of one GBD cause or sequela."""
+    """Return the range for the deaths, cases or YLDs of one GBD cause or sequela."""
     assert series.measure and series.entity
     limits = _BY_CAUSE.get((series.measure, series.entity.code), _USUAL[series.measure])
     return limits._replace(low=0) if series.older else limits  # fistula can be all but gone
@@ -88,13 +93,14 @@ def range_of(series: Series) -> Range:
 
 @cache
 def range_of_sum(parts: tuple[Series, ...]) -> Range:
-    """Some of the parts may be zero, so the floor is the lowest of their floors."""
+    """Return the range of a sum. Some parts may be zero, so its floor is the lowest of theirs."""
     ranges = [range_of(part) for part in parts]
-    high = sum(one.high for one in ranges)
+    high = sum(limits.high for limits in ranges)
     if parts[0].measure == gbd.DEATHS:
         high = min(high, ALL_DEATHS.high)
-    low = min((one.low for one in ranges if one.low), default=0.0)
-    return ranges[0]._replace(low=low, high=high, usual=sum(one.usual for one in ranges))
+    low = min((limits.low for limits in ranges if limits.low), default=0.0)
+    usual = sum(limits.usual for limits in ranges)
+    return ranges[0]._replace(low=low, high=high, usual=usual)
 
 
 # Above these a rate betrays its unit, and is refused. YLDs and YLLs have an incidence's room.

@@ -28,11 +28,14 @@ def series_findings(
         for series in first_fed:
             findings += _all_zero(key, series, draws[series], inputs)
         findings += (replace(finding, key=key) for series, finding in noted if series in first_fed)
-    for noted_series, finding in noted:
-        # An aside on a series that feeds no key is of no interest, but a warning always is.
-        if noted_series is None or (noted_series not in fed and finding.level == "warning"):
-            findings.append(finding)
-    return findings
+    return findings + [finding for series, finding in noted if _needs_no_key(series, finding, fed)]
+
+
+def _needs_no_key(series: Series | None, finding: Finding, fed: set[Series]) -> bool:
+    if series is None:
+        return True
+    # An aside on a series that feeds no key is of no interest, but a warning always is.
+    return series not in fed and finding.level == "warning"
 
 
 def _by_year(notes: Sequence[Note], inputs: Inputs) -> list[tuple[Series | None, Finding]]:
