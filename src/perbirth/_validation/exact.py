@@ -37,6 +37,12 @@ def _where(affected: Mask) -> str:
     return f"at ages {gbd.age_labels(ages)}, in {draws.sum()} of {draws.size} draws"
 
 
+def _age_ranges(affected: Mask) -> int:
+    """Return in how many separate ranges the affected ages lie."""
+    is_affected = affected.any(axis=(0, 2))
+    return int(np.count_nonzero(np.diff(is_affected.astype(int), prepend=0) == 1))
+
+
 def _symbols(keys: Iterable[Key]) -> str:
     return listing(dict.fromkeys(map(str, keys)))
 
@@ -167,17 +173,17 @@ class ExactCheck:
         # The YLLs follow the deaths, and need no figure of their own beside those.
         told = [measure for measure in measures if measure != "ylls"] or measures
         amounts = "; ".join(self._amount(gaps[measure], measure) for measure in told)
-        where = _where(np.logical_or.reduce(list(affected.values())))
+        cells = np.logical_or.reduce(list(affected.values()))
         marked = tuple(
             measure for measure in measures if self._marks_row(gaps[measure], cause.name, measure)
         )
         yield Problem(
             verdict="warning",
             check="exact",
-            message=f"{cause.title}: {amounts}, because {reason} {where}.",
+            message=f"{cause.title}: {amounts}, because {reason} {_where(cells)}.",
             causes=(cause.name,) if marked else (),
             measures=marked,
-            topic=(cause.name, reason, *told),
+            topic=(cause.name, reason, *told, _age_ranges(cells)),
         )
 
     def _of_life_table(self) -> Iterator[Problem]:
@@ -229,7 +235,7 @@ class ExactCheck:
                 name for name, gap in gaps.items() if self._marks_row(gap, name, "deaths")
             ),
             measures=("deaths", "ylls"),
-            topic="cap",
+            topic=("cap", _age_ranges(lost > 0)),
         )
 
     def _of_total(self) -> Iterator[Problem]:
@@ -247,7 +253,7 @@ class ExactCheck:
             key=ALL_MATERNAL_DEATHS.name,
             causes=(ALL_CAUSES,) if self._marks_row(gap, ALL_CAUSES, "deaths") else (),
             measures=("deaths",),
-            topic=(ALL_CAUSES, reason),
+            topic=(ALL_CAUSES, reason, _age_ranges(affected)),
         )
 
     def _why_total_differs(self) -> str:
