@@ -1,6 +1,6 @@
-"""The third step: findings on series that can be built from. A check changes nothing.
+"""Checks on one location's series, once they are chosen and converted. A check changes nothing.
 
-Each is a function from ``Inputs`` to notes, and knows nothing of files or of which row won.
+Each check is a function from ``Inputs`` to notes, and knows nothing of files or of which row won.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,8 +12,8 @@ from perbirth._model.estimates import Inputs, Note
 
 Check = Callable[[Inputs], Iterator[Note]]
 
-# An artifact has no second sources, intervals or digits, and
-# `validate` gives the gaps in its sums draw by draw.
+# Only a build runs these. An artifact keeps no second sources, intervals or digits, and `validate`
+# has its own check that parts add up, draw by draw.
 _OF_EXTRACTS: list[Check] = [
     agreement.population,
     agreement.live_births,
@@ -24,6 +24,7 @@ _OF_EXTRACTS: list[Check] = [
     mix_ups.on_a_bound,
     mix_ups.rounding,
 ]
+# Both a build and `validate` run these.
 OF_ANY_SERIES: list[Check] = [
     ranges.women,
     ranges.stillbirths,
@@ -42,5 +43,7 @@ OF_ANY_SERIES: list[Check] = [
 
 
 def check(inputs: Inputs, checks: Sequence[Check] = (*_OF_EXTRACTS, *OF_ANY_SERIES)) -> list[Note]:
-    with np.errstate(all="ignore"):  # x / 0 is NaN or infinite, which passes every test
-        return [note for one in checks for note in one(inputs)]
+    """Return the notes of the checks, in their order."""
+    # A division by zero gives NaN or infinity, which the checks let pass.
+    with np.errstate(all="ignore"):
+        return [note for run_check in checks for note in run_check(inputs)]

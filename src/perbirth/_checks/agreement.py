@@ -1,219 +1,241 @@
 """The inputs against each other, on the means and allowing for each file's rounding."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age
-from perbirth._checks.ranges import ALL_DEATHS, MODERATE, SEVERE
+from perbirth._arrays import Floats, at_any_age
+from perbirth._checks.gaps import (
+    disagreements,
+    gaps_between,
+    in_words,
+    sampling_slack,
+    widest_cell,
+    widest_in_each_cell,
+)
+from perbirth._checks.wholes_and_parts import (
+    ALL_DEATHS,
+    HEMORRHAGE_CASES,
+    MODERATE_CASES,
+    SEVERE_CASES,
+    files_of,
+    subcause_deaths,
+)
 from perbirth._model import gbd
-from perbirth._model.causes import C367
 from perbirth._model.estimates import Estimate, Inputs, Note
-from perbirth._model.findings import FindingKind, Level
+from perbirth._model.findings import Level
 from perbirth._model.gbd import Series
 from perbirth._model.plausible import POPULATION_TOLERANCE
-from perbirth._text import figure, listing
+from perbirth._text import listing
 
-_SUBCAUSE_TOLERANCE = 0.01  # real: 0.1%
+_SUBCAUSE_TOLERANCE = 0.01  # real files agree to 0.1%
 _SEQUELA_TOLERANCE = 0.1
 _BIRTHS_TOLERANCE = 0.05  # all ages together
-_USABLE_ERROR = 0.2  # rounding leaves a coarser cell with nothing to say
-_STANDARD_ERRORS = 4
-_KIND: FindingKind = "inputs_disagree"
-
-
-def _gaps(found: Floats, slack: Floats, due: Floats, due_slack: Floats, tolerance: float) -> Floats:
-    """By what share ``found`` is off ``due``; zero where the tolerance and rounding cover it."""
-    apart = np.abs(found - due) > tolerance * due + slack + (1 + tolerance) * due_slack
-    return np.where(apart, (found - due) / due, 0.0)
-
-
-def _worst(gaps: Floats) -> tuple[int, int]:
-    return divmod(int(np.abs(gaps).argmax()), int(gaps.shape[1]))
-
-
-def _worst_among(each: Floats) -> Floats:
-    worst: Floats = np.take_along_axis(each, np.abs(each).argmax(axis=0)[None], axis=0)[0]
-    return worst
-
-
-def _in_words(gaps: Floats) -> str:
-    """The size of the largest gap, worded to stand between its two sides."""
-    gap = float(gaps[_worst(gaps)])
-    if math.isinf(gap) or gap == -1:
-        return "above zero, against none in" if gap > 0 else "zero, against some in"
-    size = f"{abs(gap):.1%} {'above' if gap > 0 else 'below'}"
-    if not -0.9 < gap < 2:
-        size = f"{figure(1 + gap)} times" if gap > 0 else f"1/{figure(1 / (1 + gap))} of"
-    sizes = np.abs(gaps[gaps != 0])
-    return ("up to " if sizes.max() > 1.01 * sizes.min() and gap > -0.9 else "") + size
-
-
-def _standard_errors(estimates: Sequence[Estimate]) -> Floats:
-    """The mean of a few draws is not GBD's mean, which matters where it meets a summary."""
-    variance = np.zeros(estimates[0].means.shape)
-    for estimate in estimates:
-        for year, values in estimate.values.items():
-            if (draws := len(estimate.draws_in(year))) > 1:
-                variance[year] += values.var(axis=1, ddof=1) / draws
-    errors: Floats = _STANDARD_ERRORS * np.sqrt(variance)
-    return errors
-
-
-def _disagreement(
-    inputs: Inputs,
-    involved: Sequence[Series],
-    gaps_of: Callable[[Inputs], Floats],
-    describe: Callable[[Floats], str],
-) -> Iterator[Note]:
-    """A note on the last of the series. A gap that only the overrides make was asked for."""
-    if not (gaps := gaps_of(inputs)).any():
-        return
-    explained = np.any([inputs[one].years_with(role="override") for one in involved], axis=0)
-    if inputs.without_overrides:
-        explained &= ~at_any_age(gaps_of(inputs.without_overrides))
-    cases: tuple[tuple[Mask, Level, str], ...] = (
-        (~explained, "warning", ""),
-        (explained, "info", ", which an override explains"),
-    )
-    for years, level, why in cases:
-        if (own := np.where(years[:, None], gaps, 0.0)).any():
-            yield Note(
-                series=involved[-1],
-                years=at_any_age(own),
-                message=describe(own) + why,
-                kind=_KIND,
-                level=level,
-            )
-
-
-def _off_numbers(pairs: Sequence[tuple[Estimate, Estimate]], inputs: Inputs) -> Floats:
-    """(pair, year, age): the rate times the population, against the number."""
-    women = inputs[pairs[0][1].series.women]
-    numbers, number_slack, rates, rate_slack = np.array(
-        [(number.means, number.slack, rate.means, rate.slack) for number, rate in pairs]
-    ).swapaxes(0, 1)
-    slack = rate_slack * (women.means + women.slack) + rates * women.slack
-    gaps = _gaps(rates * women.means, slack, numbers, number_slack, POPULATION_TOLERANCE)
-    # Rows that an override has displaced are not used, and so not judged.
-    used = [inputs[rate.series].years_with(role=rate.lineages[0].role) for _, rate in pairs]
-    return np.where(np.array(used)[:, :, None], gaps, 0.0)
-
-
-def _off_any_number(pairs: Sequence[tuple[Estimate, Estimate]], inputs: Inputs) -> Floats:
-    return _worst_among(_off_numbers(pairs, inputs))
-
-
-def _of_numbers(pairs: Sequence[tuple[Estimate, Estimate]], inputs: Inputs, gaps: Floats) -> str:
-    year, age = _worst(gaps)
-    each, years = _off_numbers(pairs, inputs), at_any_age(gaps)
-    number, rate = pairs[int(np.abs(each[:, year, age]).argmax())]
-    others = int(each.any(axis=(1, 2)).sum()) - 1
-    files = sorted({*number.files_in(years), *rate.files_in(years)})
-    return (
-        f"the population from {listing(inputs[rate.series.women].files_in(year), 3)} is "
-        f"{_in_words(gaps)} what the number and the rate of the {rate.series} in "
-        f"{listing(files, 3)} imply, at ages {rate.series.ages(gaps.any(axis=0))}"
-        + (f"; {others} more of its series disagree with it" if others else "")
-    )
+_USABLE_ERROR = 0.2  # a cell that rounding may have moved by more than this share is left out
 
 
 def population(inputs: Inputs) -> Iterator[Note]:
-    """One warning for each file of causes, since a wrong population is off against them all."""
-    by_file = defaultdict(list)
+    """Check the population against each cause's number over its rate.
+
+    There is one warning for each file of causes, since a wrong population is off against them all.
+    """
+    pairs_by_file = defaultdict(list)
     for number, rate in inputs.numbers_and_rates:
-        by_file[rate.series.women, number.lineages[0].files].append((number, rate))
-    for (women, _), pairs in by_file.items():
-        gaps_of, describe = partial(_off_any_number, pairs), partial(_of_numbers, pairs, inputs)
-        yield from _disagreement(inputs, [women], gaps_of, describe)
+        pairs_by_file[rate.series.women, number.lineages[0].files].append((number, rate))
+    for (women, _), pairs in pairs_by_file.items():
+        yield from disagreements(inputs, _NumbersAndRates(women, pairs), [women])
 
 
-def _off_ratios(implied: Sequence[Estimate], inputs: Inputs) -> Floats:
-    """(cause, year, 1): the births that are used, against what each cause's ratio implies."""
-    due, slack = np.array([(one.means, one.slack) for one in implied]).swapaxes(0, 1)
-    asfr, women = inputs[gbd.ASFR], inputs[gbd.POPULATION].means
-    is_usable = (slack < _USABLE_ERROR * due) & (women > 0)
+@dataclass(frozen=True)
+class _NumbersAndRates:
+    """Rates times the population, against the numbers of the same series."""
 
-    def births(rates: Floats) -> Floats:
-        total: Floats = np.where(is_usable, rates * women, 0.0).sum(axis=2, keepdims=True)
-        return total
+    women: Series
+    pairs: Sequence[tuple[Estimate, Estimate]]  # each a number and its rate
 
-    noise = births(asfr.slack + _standard_errors([asfr]))
-    due_slack = births(slack / (1 - _USABLE_ERROR))
-    return _gaps(births(asfr.means), noise, births(due), due_slack, _BIRTHS_TOLERANCE)
+    def _gaps_by_pair(self, inputs: Inputs) -> Floats:
+        women = inputs[self.women]
+        table = [
+            (number.means, number.slack, rate.means, rate.slack) for number, rate in self.pairs
+        ]
+        numbers, number_slack, rates, rate_slack = np.array(table).swapaxes(0, 1)
+        gaps = gaps_between(
+            values=rates * women.means,
+            slack=rate_slack * (women.means + women.slack) + rates * women.slack,
+            reference=numbers,
+            reference_slack=number_slack,
+            tolerance=POPULATION_TOLERANCE,
+        )
+        # Rows that an override has displaced are not used, and so not judged.
+        is_used = [
+            inputs[rate.series].years_with(role=rate.lineages[0].role) for _, rate in self.pairs
+        ]
+        return np.where(np.array(is_used)[:, :, None], gaps, 0.0)
+
+    def gaps(self, inputs: Inputs) -> Floats:
+        return widest_in_each_cell(self._gaps_by_pair(inputs))
+
+    def describe(self, inputs: Inputs, gaps: Floats) -> str:
+        year, age = widest_cell(gaps)
+        gaps_by_pair = self._gaps_by_pair(inputs)
+        number, rate = self.pairs[int(np.abs(gaps_by_pair[:, year, age]).argmax())]
+        files = files_of([number, rate], at_any_age(gaps))
+        message = (
+            f"the population from {listing(inputs[self.women].files_in(year), 3)} is "
+            f"{in_words(gaps)} what the number and the rate of the {rate.series} in "
+            f"{listing(files, 3)} imply, at ages {rate.series.ages(gaps.any(axis=0))}"
+        )
+        others = int(gaps_by_pair.any(axis=(1, 2)).sum()) - 1
+        if others:
+            message += f"; {others} more of its series disagree with it"
+        return message
 
 
 def live_births(inputs: Inputs) -> Iterator[Note]:
-    def gaps_of(own: Inputs) -> Floats:
-        return _worst_among(_off_ratios(own.implied_asfr or inputs.implied_asfr, own))
+    """Check the live births against each cause's deaths over its maternal mortality ratio."""
+    if inputs.implied_asfr:
+        yield from disagreements(inputs, _ImpliedBirths(inputs.implied_asfr), [gbd.ASFR])
 
-    def describe(gaps: Floats) -> str:
-        year, _ = _worst(gaps)
-        each = _off_ratios(inputs.implied_asfr, inputs)
-        implied = inputs.implied_asfr[int(np.abs(each[:, year]).argmax())]
+
+@dataclass(frozen=True)
+class _ImpliedBirths:
+    """The births that are used, against those that each cause's ratio implies."""
+
+    implied_asfr: Sequence[Estimate]
+
+    def _gaps_by_cause(self, inputs: Inputs) -> Floats:
+        """Return the (cause, year, 1) gaps, for all ages together."""
+        # The inputs without their overrides imply their own births, if they imply any.
+        estimates = inputs.implied_asfr or self.implied_asfr
+        table = [(estimate.means, estimate.slack) for estimate in estimates]
+        implied, implied_slack = np.array(table).swapaxes(0, 1)
+        asfr = inputs[gbd.ASFR]
+        women = inputs[gbd.POPULATION].means
+        is_usable = (implied_slack < _USABLE_ERROR * implied) & (women > 0)
+
+        def births(rates: Floats) -> Floats:
+            total: Floats = np.where(is_usable, rates * women, 0.0).sum(axis=2, keepdims=True)
+            return total
+
+        return gaps_between(
+            values=births(asfr.means),
+            slack=births(asfr.slack + sampling_slack([asfr])),
+            reference=births(implied),
+            reference_slack=births(implied_slack / (1 - _USABLE_ERROR)),
+            tolerance=_BIRTHS_TOLERANCE,
+        )
+
+    def gaps(self, inputs: Inputs) -> Floats:
+        return widest_in_each_cell(self._gaps_by_cause(inputs))
+
+    def describe(self, inputs: Inputs, gaps: Floats) -> str:
+        year, _ = widest_cell(gaps)
+        gaps_by_cause = self._gaps_by_cause(inputs)
+        implied = self.implied_asfr[int(np.abs(gaps_by_cause[:, year]).argmax())]
         return (
             f"the live births from {listing(inputs[gbd.ASFR].files_in(year), 3)} are "
-            f"{_in_words(gaps)} what the {implied.series} and their maternal mortality ratio "
+            f"{in_words(gaps)} what the {implied.series} and their maternal mortality ratio "
             f"in {listing(implied.files_in(at_any_age(gaps)), 3)} imply, all ages together"
         )
 
-    return _disagreement(inputs, [gbd.ASFR], gaps_of, describe) if inputs.implied_asfr else iter(())
-
-
-def _adding_up(
-    inputs: Inputs, parts: list[Series], whole: Series, tolerance: float, what: str, is_all: bool
-) -> Iterator[Note]:
-    def gaps_of(own: Inputs) -> Floats:
-        each, total = [own[one] for one in parts], own[whole]
-        slack = np.add.reduce([one.slack for one in each])
-        if not all(lineage.draws for one in (*each, total) for lineage in one.lineages):
-            slack += _standard_errors([*each, total])
-        found = np.add.reduce([one.means for one in each])
-        gaps = _gaps(found, slack, total.means, total.slack, tolerance)
-        gaps = np.where(total.unmodelled, 0.0, gaps)  # an age without a row is no figure to be off
-        return gaps if is_all else np.maximum(gaps, 0)  # some of the parts cannot be too few
-
-    def describe(gaps: Floats) -> str:
-        year, _ = _worst(gaps)
-        files = sorted({file for one in parts for file in inputs[one].files_in(year)})
-        return (
-            f"{what} in {listing(files, 3)} is {_in_words(gaps)} the {whole} in "
-            f"{listing(inputs[whole].files_in(year), 3)}, at ages {whole.ages(gaps.any(axis=0))}"
-        )
-
-    return _disagreement(inputs, [*parts, whole], gaps_of, describe)
-
 
 def subcauses(inputs: Inputs) -> Iterator[Note]:
-    parts = [one.series for one in inputs.of(gbd.DEATHS) if one.series != ALL_DEATHS]
+    """Check that the subcauses' deaths add up to all maternal deaths."""
+    parts = [deaths.series for deaths in subcause_deaths(inputs)]
     if parts and ALL_DEATHS in inputs.needed:
-        what, is_all = "the sum of the subcauses' deaths", inputs.has_all_causes
-        yield from _adding_up(inputs, parts, ALL_DEATHS, _SUBCAUSE_TOLERANCE, what, is_all)
+        sources = _PartsAndWhole(
+            subject="the sum of the subcauses' deaths",
+            parts=parts,
+            whole=ALL_DEATHS,
+            tolerance=_SUBCAUSE_TOLERANCE,
+            has_all_parts=inputs.has_all_causes,
+        )
+        yield from disagreements(inputs, sources, [*parts, ALL_DEATHS])
 
 
 def sequelae(inputs: Inputs) -> Iterator[Note]:
-    if MODERATE in inputs.needed:
-        whole, what = Series(gbd.INCIDENCE, C367), "the incidence of s180 + s181"
-        yield from _adding_up(inputs, [MODERATE, SEVERE], whole, _SEQUELA_TOLERANCE, what, True)
+    """Check that the moderate and the severe hemorrhages add up to all hemorrhages."""
+    if MODERATE_CASES in inputs.needed:
+        parts = [MODERATE_CASES, SEVERE_CASES]
+        sources = _PartsAndWhole(
+            subject="the incidence of s180 + s181",
+            parts=parts,
+            whole=HEMORRHAGE_CASES,
+            tolerance=_SEQUELA_TOLERANCE,
+            has_all_parts=True,
+        )
+        yield from disagreements(inputs, sources, [*parts, HEMORRHAGE_CASES])
 
 
-def releases_in(inputs: Inputs, role: str | None = None) -> dict[int, set[str]]:
-    """By release, its files."""
-    found = defaultdict(set)
-    used = [one for one in inputs.estimates if one in inputs.needed or one.measure == gbd.YLLS]
-    for lineage in (one for series in used for one in inputs[series].lineages):
-        for release, file, own_role in lineage.releases:
-            if role in (None, own_role):
-                found[release].add(file)
-    return found
+@dataclass(frozen=True, kw_only=True)
+class _PartsAndWhole:
+    """The sum of some series, against the series that is their total."""
+
+    subject: str  # what the message calls the sum
+    parts: Sequence[Series]
+    whole: Series
+    tolerance: float
+    has_all_parts: bool
+
+    def gaps(self, inputs: Inputs) -> Floats:
+        parts = [inputs[series] for series in self.parts]
+        whole = inputs[self.whole]
+        slack = np.add.reduce([part.slack for part in parts])
+        if not _are_all_draws([*parts, whole]):
+            slack += sampling_slack([*parts, whole])
+        gaps = gaps_between(
+            values=np.add.reduce([part.means for part in parts]),
+            slack=slack,
+            reference=whole.means,
+            reference_slack=whole.slack,
+            tolerance=self.tolerance,
+        )
+        # At an age for which GBD has no row, there is no total to be off.
+        gaps = np.where(whole.unmodelled, 0.0, gaps)
+        if self.has_all_parts:
+            return gaps
+        # Some of the parts may well come to less than the whole, but never to more.
+        return np.maximum(gaps, 0)
+
+    def describe(self, inputs: Inputs, gaps: Floats) -> str:
+        year, _ = widest_cell(gaps)
+        files = files_of((inputs[series] for series in self.parts), year)
+        return (
+            f"{self.subject} in {listing(files, 3)} is {in_words(gaps)} the {self.whole} in "
+            f"{listing(inputs[self.whole].files_in(year), 3)}, "
+            f"at ages {self.whole.ages(gaps.any(axis=0))}"
+        )
+
+
+def _are_all_draws(estimates: Sequence[Estimate]) -> bool:
+    return all(lineage.draws for estimate in estimates for lineage in estimate.lineages)
 
 
 def releases(inputs: Inputs) -> Iterator[Note]:
-    if len(files := releases_in(inputs)) > 1:
-        sides = (f"{id} in {listing(sorted(names), 3)}" for id, names in sorted(files.items()))
-        message = f"the series come from different releases: release_id {' and '.join(sides)}"
-        level: Level = "warning" if len(releases_in(inputs, "extract")) > 1 else "info"
-        yield Note(message=message, kind=_KIND, level=level)
+    """Check that all series are of one GBD release. An override from another is no warning."""
+    files_by_release = releases_in(inputs)
+    if len(files_by_release) <= 1:
+        return
+    sides = [
+        f"{release} in {listing(sorted(files), 3)}"
+        for release, files in sorted(files_by_release.items())
+    ]
+    message = f"the series come from different releases: release_id {' and '.join(sides)}"
+    level: Level = "warning" if len(releases_in(inputs, "extract")) > 1 else "info"
+    yield Note(message=message, kind="inputs_disagree", level=level)
+
+
+def releases_in(inputs: Inputs, role: str | None = None) -> dict[int, set[str]]:
+    """Return the files of each release that the build uses, or only the files of one role."""
+    files_by_release = defaultdict(set)
+    for series, estimate in inputs.estimates.items():
+        is_used = series in inputs.needed or series.measure == gbd.YLLS
+        if not is_used:
+            continue
+        for lineage in estimate.lineages:
+            for release, file, file_role in lineage.releases:
+                if role in (None, file_role):
+                    files_by_release[release].add(file)
+    return files_by_release

@@ -1,25 +1,34 @@
 """Each series against the real world: all ages together, year by year, on the means."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats, Mask, positions
+from perbirth._checks.wholes_and_parts import ALL_DEATHS, MODERATE_CASES, SEVERE_CASES, files_of
 from perbirth._model import gbd, plausible
-from perbirth._model.causes import C366, S180, S181, assumed_base
+from perbirth._model.causes import assumed_base
 from perbirth._model.estimates import Estimate, Inputs, Note
 from perbirth._model.gbd import Series
 from perbirth._model.plausible import Range, range_of_sum
 from perbirth._text import listing
 
-ALL_DEATHS = Series(gbd.DEATHS, C366)
-MODERATE, SEVERE = Series(gbd.INCIDENCE, S180), Series(gbd.INCIDENCE, S181)
 # Deaths that rounding can hide must be at least this share of the location's other deaths.
-_LEAST_SHARE = 0.001
+_LEAST_HIDDEN_SHARE = 0.001
+
+
+class _PerBirth(NamedTuple):
+    """One series per live birth, in the unit of its range. The arrays are by year."""
+
+    estimate: Estimate
+    limits: Range
+    values: Floats
+    slack: Floats
 
 
 def implausible(series: Series, years: Mask, message: Callable[[int], str]) -> Iterator[Note]:
-    """A warning in these years, if there are any. Its message is about the latest."""
+    """Yield a warning on these years, if there are any, with the message for the latest."""
     if years.any():
         latest = int(np.flatnonzero(years)[-1])
         yield Note(
@@ -27,20 +36,26 @@ def implausible(series: Series, years: Mask, message: Callable[[int], str]) -> I
         )
 
 
-def _outside(limits: Range, values: Floats, slack: Floats | float = 0.0) -> Mask:
-    """Zero is another finding's business."""
+def _is_outside(limits: Range, values: Floats, slack: Floats | float = 0.0) -> Mask:
+    """Return where the values are out of range by more than their rounding.
+
+    A zero is let pass, since it has a finding of its own.
+    """
     is_off = (values + slack < limits.low) | (values - slack > limits.high)
     return is_off & (values > 0) & (values < np.inf)
 
 
-def _held_to(
+def _check_range(
     limits: Range,
     estimate: Estimate,
     values: Floats,
     slack: Floats | float = 0.0,
     base: Estimate | None = None,
 ) -> Iterator[Note]:
-    """``base`` is what an assumption for it is multiplied by."""
+    """Yield a warning on the years in which the values are out of range.
+
+    Where the estimate is assumed, it is a multiple of ``base``, which the message then names.
+    """
 
     def message(year: int) -> str:
         subject = estimate.described(year)
@@ -48,117 +63,175 @@ def _held_to(
             subject += f" and so a multiple of the {base.described(year)}"
         return f"{subject} {limits.verdict(values[year])}"
 
-    return implausible(estimate.series, _outside(limits, values, slack), message)
+    return implausible(estimate.series, _is_outside(limits, values, slack), message)
 
 
 def children_per_woman(inputs: Inputs) -> Floats:
-    children: Floats = gbd.AGE_WIDTH * inputs[gbd.ASFR].means.sum(axis=1)
-    return children
+    """Return the total fertility rate of each year."""
+    fertility: Floats = gbd.AGE_WIDTH * inputs[gbd.ASFR].means.sum(axis=1)
+    return fertility
 
 
-def live_births(inputs: Inputs) -> Floats:
-    """NaN where they are wrong, or every figure per birth would be named for their fault."""
+def plausible_births(inputs: Inputs) -> Floats:
+    """Return the live births of each year, or NaN where they are zero or implausible.
+
+    Wrong births would otherwise bring a warning on every figure per birth.
+    """
     births = inputs.number(inputs[gbd.ASFR].means)
-    return np.where(
-        (births == 0) | _outside(plausible.CHILDREN, children_per_woman(inputs)), np.nan, births
-    )
+    is_wrong = (births == 0) | _is_outside(plausible.CHILDREN, children_per_woman(inputs))
+    return np.where(is_wrong, np.nan, births)
 
 
 def women(inputs: Inputs) -> Iterator[Note]:
-    total = inputs[gbd.POPULATION].means.sum(axis=1)
-    yield from _held_to(plausible.WOMEN, inputs[gbd.POPULATION], total)
-    if older := inputs.estimates.get(gbd.OLDER_POPULATION):
-        yield from _held_to(plausible.OLDER_WOMEN, older, older.means.sum(axis=1) / total)
+    """Check the number of women aged 10 to 54, and how many older women there are for each."""
+    population = inputs[gbd.POPULATION]
+    total = population.means.sum(axis=1)
+    yield from _check_range(plausible.WOMEN, population, total)
+    older = inputs.estimates.get(gbd.OLDER_POPULATION)
+    if older:
+        yield from _check_range(plausible.OLDER_WOMEN, older, older.means.sum(axis=1) / total)
 
 
 def stillbirths(inputs: Inputs) -> Iterator[Note]:
-    return _held_to(plausible.STILLBIRTHS, inputs[gbd.SBR], inputs[gbd.SBR].means[:, 0])
+    """Check the stillbirths per live birth."""
+    ratio = inputs[gbd.SBR]
+    return _check_range(plausible.STILLBIRTHS, ratio, ratio.means[:, 0])
 
 
 def children(inputs: Inputs) -> Iterator[Note]:
-    return _held_to(plausible.CHILDREN, inputs[gbd.ASFR], children_per_woman(inputs))
+    """Check the children per woman."""
+    return _check_range(plausible.CHILDREN, inputs[gbd.ASFR], children_per_woman(inputs))
 
 
-def _per_birth(
-    inputs: Inputs, estimates: Sequence[Estimate], births: Floats
-) -> Iterator[tuple[Estimate, Range, Floats, Floats]]:
-    """Those that are ever out of range, each with its range, its values by year and their slack."""
-    ranges = [range_of_sum(one.parts or (one.series,)) for one in estimates]
-    per, low, high = np.reshape([(r.per, r.low, r.high) for r in ranges], (-1, 3, 1)).swapaxes(0, 1)
-    values, slack = (per * (one.sum(axis=2) / births) for one in inputs.events(estimates))
-    for (at,) in positions(((values < low) | (values > high)).any(axis=1)):
-        yield estimates[at], ranges[at], values[at], slack[at]
+def _suspects(inputs: Inputs, estimates: Sequence[Estimate], births: Floats) -> Iterator[_PerBirth]:
+    """Yield the estimates that are out of range per birth in some year, ignoring rounding.
 
-
-def _is_excused(inputs: Inputs, series: Series, births: Floats) -> Mask:
-    """An assumed series is only a multiple of another, and is not named for that one's fault."""
-    assumed = inputs[series].years_with(form="assumed")
-    return assumed & is_named(inputs, assumed_base(series), births) if assumed.any() else assumed
-
-
-def is_named(inputs: Inputs, series: Series, births: Floats) -> Mask:
-    """The years in which it, or what it is assumed from, is out of range."""
-    years = _is_excused(inputs, series, births)
-    for _, limits, values, slack in _per_birth(inputs, [inputs[series]], births):
-        years |= _outside(limits, values, slack)
-    return years
-
-
-def per_birth(inputs: Inputs) -> Iterator[Note]:
-    """Each cause's cases, deaths and YLDs per live birth."""
-    births, burdens = live_births(inputs), [inputs[one] for one in inputs.needed if one.is_burden]
-    for estimate, limits, values, slack in _per_birth(inputs, burdens, births):
-        values[_is_excused(inputs, estimate.series, births)] = np.nan
-        base = None
-        if estimate.years_with(form="assumed").any():
-            base = inputs[assumed_base(estimate.series)]
-            base = inputs[assumed_base(base.series)] if not base.values else base
-        yield from _held_to(limits, estimate, values, slack, base)
-
-
-def severe_fraction(inputs: Inputs) -> Iterator[Note]:
-    if not {MODERATE, SEVERE} <= {*inputs.needed}:
-        return
-    moderate, severe = (inputs.number(inputs[one].means) for one in (MODERATE, SEVERE))
-    limits, fraction = plausible.SEVERE_FRACTION, severe / (moderate + severe)
-    if _outside(limits, fraction).any():
-        births = live_births(inputs)
-        fraction[is_named(inputs, MODERATE, births) | is_named(inputs, SEVERE, births)] = np.nan
-        is_swapped = (fraction > limits.high) & ~_outside(limits, 1 - fraction)
-        yield from _held_to(limits, inputs[SEVERE], np.where(is_swapped, np.nan, fraction))
-        swap = "s180 and s181 may be swapped: the other way round would fit"
-        yield from implausible(
-            SEVERE,
-            is_swapped,
-            lambda year: f"{inputs[SEVERE].described(year)} {limits.verdict(fraction[year], swap)}",
+    All are compared in one array of (estimate, year), which is far quicker than one by one.
+    """
+    ranges = [range_of_sum(estimate.parts or (estimate.series,)) for estimate in estimates]
+    table = [(limits.per, limits.low, limits.high) for limits in ranges]
+    per, low, high = np.reshape(table, (-1, 3, 1)).swapaxes(0, 1)
+    events, event_slack = inputs.events(estimates)
+    values = per * (events.sum(axis=2) / births)
+    slack = per * (event_slack.sum(axis=2) / births)
+    is_suspect = ((values < low) | (values > high)).any(axis=1)
+    for (index,) in positions(is_suspect):
+        yield _PerBirth(
+            estimate=estimates[index],
+            limits=ranges[index],
+            values=values[index],
+            slack=slack[index],
         )
 
 
+def _years_with_wrong_base(inputs: Inputs, series: Series, births: Floats) -> Mask:
+    """Return the years in which the series is assumed as a multiple of one that is out of range.
+
+    The fault is then the other series', and only that one gets a warning.
+    """
+    is_assumed = inputs[series].years_with(form="assumed")
+    if not is_assumed.any():
+        return is_assumed
+    return is_assumed & _years_out_of_range(inputs, assumed_base(series), births)
+
+
+def _years_out_of_range(inputs: Inputs, series: Series, births: Floats) -> Mask:
+    """Return the years in which the series, or the one that it is assumed from, is out of range."""
+    years = _years_with_wrong_base(inputs, series, births)
+    for suspect in _suspects(inputs, [inputs[series]], births):
+        years |= _is_outside(suspect.limits, suspect.values, suspect.slack)
+    return years
+
+
+def _given_base(inputs: Inputs, estimate: Estimate) -> Estimate | None:
+    """Return the series in the extracts of which an assumed one is a multiple, if it is assumed."""
+    if not estimate.years_with(form="assumed").any():
+        return None
+    base = inputs[assumed_base(estimate.series)]
+    if base.values:
+        return base
+    # A sequela's YLDs are a multiple of its cases, which are in turn a share of all hemorrhages.
+    return inputs[assumed_base(base.series)]
+
+
+def per_birth(inputs: Inputs) -> Iterator[Note]:
+    """Check each cause's cases, deaths and YLDs per live birth."""
+    births = plausible_births(inputs)
+    burdens = [inputs[series] for series in inputs.needed if series.is_burden]
+    for estimate, limits, values, slack in _suspects(inputs, burdens, births):
+        values[_years_with_wrong_base(inputs, estimate.series, births)] = np.nan
+        base = _given_base(inputs, estimate)
+        yield from _check_range(limits, estimate, values, slack=slack, base=base)
+
+
+def severe_fraction(inputs: Inputs) -> Iterator[Note]:
+    """Check the share of hemorrhages that are severe, and say if a swap would explain it."""
+    if not {MODERATE_CASES, SEVERE_CASES}.issubset(inputs.needed):
+        return
+    estimate = inputs[SEVERE_CASES]
+    moderate = inputs.number(inputs[MODERATE_CASES].means)
+    severe = inputs.number(estimate.means)
+    fraction = severe / (moderate + severe)
+    limits = plausible.SEVERE_FRACTION
+    if not _is_outside(limits, fraction).any():
+        return
+
+    # A sequela that is itself out of range already has its warning.
+    births = plausible_births(inputs)
+    for sequela in (MODERATE_CASES, SEVERE_CASES):
+        fraction[_years_out_of_range(inputs, sequela, births)] = np.nan
+
+    def swap_message(year: int) -> str:
+        remedy = "s180 and s181 may be swapped: the other way round would fit"
+        return f"{estimate.described(year)} {limits.verdict(fraction[year], remedy)}"
+
+    is_swapped = (fraction > limits.high) & ~_is_outside(limits, 1 - fraction)
+    yield from _check_range(limits, estimate, np.where(is_swapped, np.nan, fraction))
+    yield from implausible(SEVERE_CASES, is_swapped, swap_message)
+
+
 def all_deaths(inputs: Inputs) -> Iterator[Note]:
-    """The sum of the subcauses, where there is no c366 to be judged."""
+    """Check the sum of the subcauses' deaths, where there is no c366 to check in its place."""
     if not inputs.has_all_causes or ALL_DEATHS in inputs.needed:
         return
-    limits, births, parts = plausible.ALL_DEATHS, live_births(inputs), list(inputs.of(gbd.DEATHS))
-    values, slack = (limits.per * (one.sum(axis=(0, 2)) / births) for one in inputs.events(parts))
-    if not (is_off := _outside(limits, values, slack)).any():
+    limits = plausible.ALL_DEATHS
+    births = plausible_births(inputs)
+    parts = list(inputs.of(gbd.DEATHS))
+    deaths, death_slack = inputs.events(parts)
+    values = limits.per * (deaths.sum(axis=(0, 2)) / births)
+    slack = limits.per * (death_slack.sum(axis=(0, 2)) / births)
+    is_off = _is_outside(limits, values, slack)
+    if not is_off.any():
         return
-    named = np.any([is_named(inputs, one.series, births) for one in parts], axis=0)
 
     def message(year: int) -> str:
-        files = sorted({file for one in parts for file in one.files_in(year)})
-        units = sorted({lineage.unit for one in parts if (lineage := one.lineage_in(year))} - {""})
-        source = f", from {listing(files, 3)} and read as {listing(units)}," * bool(units)
-        return f"the sum of all maternal deaths{source} {limits.verdict(values[year])}"
+        return f"{_describe_sum(parts, year)} {limits.verdict(values[year])}"
 
-    yield from implausible(ALL_DEATHS, is_off & ~named, message)
+    # A subcause that is itself out of range already has its warning.
+    wrong_parts = [_years_out_of_range(inputs, part.series, births) for part in parts]
+    yield from implausible(ALL_DEATHS, is_off & ~np.any(wrong_parts, axis=0), message)
+
+
+def _describe_sum(parts: Sequence[Estimate], year: int) -> str:
+    """Return the subject of a sentence on all deaths, with their files and units if known."""
+    subject = "the sum of all maternal deaths"
+    lineages = [part.lineage_in(year) for part in parts]
+    units = sorted({lineage.unit for lineage in lineages if lineage and lineage.unit})
+    if not units:
+        return subject
+    return f"{subject}, from {listing(files_of(parts, year), 3)} and read as {listing(units)},"
 
 
 def rounded_away(inputs: Inputs, series: Series) -> Mask:
-    """The years in which real deaths could be so few that their file shows none."""
-    hidden = inputs[series].slack * inputs[gbd.POPULATION].means
+    """Return the years in which a series of deaths is zero, but rounding could hide real ones."""
+    most_hidden = inputs[series].slack * inputs[gbd.POPULATION].means
     for number, rate in inputs.numbers_and_rates:
         if rate.series == series:
-            hidden = np.fmin(hidden, number.means + number.slack)
-    others = np.max([inputs.number(one.means) for one in inputs.of(gbd.DEATHS)], axis=0)
-    least = np.maximum(plausible.FEWEST_DEATHS * live_births(inputs), _LEAST_SHARE * others)
-    return np.asarray((inputs.number(inputs[series].means) == 0) & (hidden.sum(axis=1) >= least))
+            most_hidden = np.fmin(most_hidden, number.means + number.slack)
+    by_cause = [inputs.number(deaths.means) for deaths in inputs.of(gbd.DEATHS)]
+    fewest_real = np.maximum(
+        plausible.FEWEST_DEATHS * plausible_births(inputs),
+        _LEAST_HIDDEN_SHARE * np.max(by_cause, axis=0),
+    )
+    is_zero = inputs.number(inputs[series].means) == 0
+    return np.asarray(is_zero & (most_hidden.sum(axis=1) >= fewest_real))

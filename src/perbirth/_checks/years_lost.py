@@ -10,56 +10,75 @@ from perbirth._model.estimates import Inputs, Note
 from perbirth._model.gbd import Series
 from perbirth._text import figure, listing
 
-_PRECISE = 0.005  # rounding leaves a coarser quotient little better than the default table
+# A quotient that rounding may have moved by a larger share is little better than the default table.
+_MOST_ROUNDING = 0.005
+
+
+def _given_ylls(inputs: Inputs) -> list[Series]:
+    """Return the series of YLLs that the files have for the needed deaths."""
+    return [series for series in needs.ylls_of(inputs.needed) if series in inputs.estimates]
 
 
 def _per_death(inputs: Inputs, series: Series) -> Floats:
-    ylls, deaths = inputs[series], inputs[series._replace(measure=gbd.DEATHS)]
-    error = ylls.slack / ylls.means + deaths.slack / deaths.means
-    found = np.where(deaths.means > 0, ylls.means / deaths.means, np.nan)
-    for year in range(len(found)):
-        if (draws := ylls.draws_in(year)) != deaths.draws_in(year):
-            found[year] = np.nan  # the mean of some draws is not that of others, nor GBD's
+    """Return a series of YLLs over its deaths, with NaN where the files do not tell."""
+    ylls = inputs[series]
+    deaths = inputs[series._replace(measure=gbd.DEATHS)]
+    per_death = np.where(deaths.means > 0, ylls.means / deaths.means, np.nan)
+    rounding = ylls.slack / ylls.means + deaths.slack / deaths.means
+    for year in range(len(per_death)):
+        draws = ylls.draws_in(year)
+        if draws != deaths.draws_in(year):
+            # The mean of some draws is neither that of other draws nor GBD's.
+            per_death[year] = np.nan
         elif not draws:
-            found[year, error[year] > _PRECISE] = np.nan
-    if inputs.without_overrides:  # deaths from an override say nothing about the extracts' YLLs
-        apart = ylls.years_with(role="override") != deaths.years_with(role="override")
-        found[apart] = _per_death(inputs.without_overrides, series)[apart]
-    return found
+            per_death[year, rounding[year] > _MOST_ROUNDING] = np.nan
+    if inputs.without_overrides:
+        # Deaths from an override say nothing about the extracts' YLLs, nor the other way round.
+        is_mixed = ylls.years_with(role="override") != deaths.years_with(role="override")
+        per_death[is_mixed] = _per_death(inputs.without_overrides, series)[is_mixed]
+    return per_death
 
 
-def _each(inputs: Inputs) -> Iterator[tuple[Series, Floats, Mask]]:
-    """Each series of YLLs, its years per death, and the cells in which those cannot be."""
+def _is_implausible(per_death: Floats) -> Mask:
     low, high = plausible.YEARS_LOST
-    for series in filter(inputs.estimates.__contains__, needs.ylls_of(inputs.needed)):
-        factors = (per_death := _per_death(inputs, series)) / plausible.USUAL_YEARS_LOST
-        yield series, per_death, (factors < low) | (factors > high)
+    factors = per_death / plausible.USUAL_YEARS_LOST
+    return (factors < low) | (factors > high)
 
 
 def years_per_death(inputs: Inputs) -> Iterator[Note]:
-    for series, per_death, off in _each(inputs):
-        if off.any():
-            year, age = np.argwhere(off)[-1].tolist()
-            message = (
-                f"{series}, from {listing(inputs[series].files_in(year), 3)}, makes "
-                f"{figure(per_death[year, age])} years lost per death at ages "
-                f"{gbd.age_label(gbd.AGE_STARTS[age])}, where about "
-                f"{plausible.USUAL_YEARS_LOST[age]:.0f} is plausible, and is not used. Check its "
-                "unit, and that of the deaths"
-            )
-            yield Note(
-                series=series,
-                years=at_any_age(off),
-                message=message,
-                kind="implausible",
-                level="warning",
-            )
+    """Check that each series of YLLs gives plausible years lost per death."""
+    for series in _given_ylls(inputs):
+        per_death = _per_death(inputs, series)
+        is_off = _is_implausible(per_death)
+        if not is_off.any():
+            continue
+        year, age = np.argwhere(is_off)[-1].tolist()
+        message = (
+            f"{series}, from {listing(inputs[series].files_in(year), 3)}, makes "
+            f"{figure(per_death[year, age])} years lost per death at ages "
+            f"{gbd.age_label(gbd.AGE_STARTS[age])}, where about "
+            f"{plausible.USUAL_YEARS_LOST[age]:.0f} is plausible, and is not used. Check its "
+            "unit, and that of the deaths"
+        )
+        yield Note(
+            series=series,
+            years=at_any_age(is_off),
+            message=message,
+            kind="implausible",
+            level="warning",
+        )
 
 
 def years_lost(inputs: Inputs) -> dict[Series, Floats]:
-    """By series of YLLs: those that pass, with NaN where the files do not tell."""
+    """Return the (year, age) years lost per death, for each series of YLLs that gives any.
+
+    They are NaN where the files do not tell, and in a year that is implausible at any age.
+    """
+    usable = {}
     with np.errstate(all="ignore"):
-        sound = {
-            s: np.where(at_any_age(off)[:, None], np.nan, one) for s, one, off in _each(inputs)
-        }
-    return {series: one for series, one in sound.items() if not np.isnan(one).all()}
+        for series in _given_ylls(inputs):
+            per_death = _per_death(inputs, series)
+            per_death[at_any_age(_is_implausible(per_death))] = np.nan
+            if not np.isnan(per_death).all():
+                usable[series] = per_death
+    return usable
