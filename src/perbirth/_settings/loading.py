@@ -1,7 +1,7 @@
 """How a preset, a YAML file and the flags combine."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,14 +19,70 @@ from perbirth._settings.schema import (
 )
 from perbirth._text import suggestion
 
-_LARGEST_FILE = 1_000_000
+_LARGEST_FILE = 1_000_000  # bytes
+_MOST_PROBLEMS_SHOWN = 10
 _PATH_LISTS = ("extracts", "overrides")
 _PATHS = ("output_dir", "stillbirth_ratio_file", "postpartum_fraction_file")
 _Layer = TypeVar("_Layer", bound=BaseModel)
 
 
-class _Loader(yaml.SafeLoader):
-    """PyYAML keeps the last of two equal keys, which would drop a setting in silence."""
+def load_settings(
+    config: str | os.PathLike[str] | Mapping[str, Any] | None, **flags: object
+) -> Settings:
+    """Return the settings. The flags win over the file or mapping, and that over any preset."""
+    if config is None or isinstance(config, Mapping):
+        settings = _validate(config or {})
+    else:
+        path = Path(config)
+        settings = _validate(_read_yaml(path), prefix=f"{path}: ")
+        settings = _anchor_paths(settings, path.parent)
+    settings = _overlay(settings, _validate(flags))
+    if settings.preset:
+        return _fill_from_preset(settings, settings.preset)
+    return settings
+
+
+def _anchor_paths(settings: Settings, folder: Path) -> Settings:
+    """Return the settings of a file, with its relative paths starting from the file's folder."""
+    anchored: dict[str, object] = {}
+    for name in settings.model_fields_set:
+        value = getattr(settings, name)
+        if name in _PATH_LISTS:
+            anchored[name] = tuple(folder / path.expanduser() for path in value)
+        elif name in _PATHS:
+            anchored[name] = folder / value.expanduser()
+    return settings.model_copy(update=anchored)
+
+
+def _overlay(base: _Layer, winner: _Layer) -> _Layer:
+    """Return the base, with every field that the winner sets taken from the winner."""
+    return base.model_copy(update={name: getattr(winner, name) for name in winner.model_fields_set})
+
+
+def _fill_from_preset(settings: Settings, name: str) -> Settings:
+    """Return the settings, with the preset's values for whatever they leave out.
+
+    Assumptions and aliases win one by one, so that adding one does not drop the preset's.
+    """
+    preset = _validate(_read_yaml(PRESETS[name]), prefix=f"the preset {name}: ")
+    assumptions = _overlay_assumptions(preset.assumptions, settings.assumptions)
+    aliases = dict(sorted((preset.aliases | settings.aliases).items()))
+    combined = _overlay(preset, settings)
+    return combined.model_copy(update={"assumptions": assumptions, "aliases": aliases})
+
+
+def _overlay_assumptions(preset: Assumptions, given: Assumptions) -> Assumptions:
+    """Return the given assumptions over the preset's, with the stillbirth ratios of both."""
+    if EVERYWHERE in given.stillbirth_rate_per_1000:
+        # The user's rate for all locations takes the place of the preset's ratio.
+        ratios = dict(given.stillbirth_ratio)
+    else:
+        ratios = preset.stillbirth_ratio | given.stillbirth_ratio
+    return _overlay(preset, given).model_copy(update={"stillbirth_ratio": ratios})
+
+
+class _UniqueKeyLoader(yaml.SafeLoader):
+    """Refuses a key that is set twice. PyYAML would keep the last, and drop the other silently."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -40,15 +96,9 @@ class _Loader(yaml.SafeLoader):
 
 
 def _read_yaml(path: Path) -> dict[str, Any]:
+    """Return the mapping in a YAML file. An empty file gives an empty one."""
     try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise InputError(
-                f"{path}: a settings file may be at most 1 MB. Is this an extract? "
-                "--config takes a short YAML file."
-            )
-        values = yaml.load(content, _Loader)
+        values = yaml.load(_read_short_file(path), _UniqueKeyLoader)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     except yaml.MarkedYAMLError as error:
@@ -61,77 +111,61 @@ def _read_yaml(path: Path) -> dict[str, Any]:
     return values or {}
 
 
-def _without_blanks(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A key whose entries are all commented out means its default."""
-    known = Settings.model_fields.keys() | Assumptions.model_fields.keys()
-    return {key: value for key, value in values.items() if value is not None or key not in known}
+def _read_short_file(path: Path) -> bytes:
+    with path.open("rb") as file:
+        content = file.read(_LARGEST_FILE + 1)
+    if len(content) > _LARGEST_FILE:
+        raise InputError(
+            f"{path}: a settings file may be at most 1 MB. Is this an extract? "
+            "--config takes a short YAML file."
+        )
+    return content
 
 
-def _explain(error: ValidationError, source: str) -> InputError:
-    lines = []
-    for problem in error.errors()[:10]:
-        place = ".".join(map(str, problem["loc"]))
-        if problem["type"] == "extra_forbidden":
-            nested = (Settings, Assumptions, YldsPerCase)[len(problem["loc"]) - 1]
-            in_entry = len(problem["loc"]) > 1 and problem["loc"][0] == "accept"
-            known = list((AcceptedWarning if in_entry else nested).model_fields)
-            hint = suggestion(str(problem["loc"][-1]), known) or f" Known: {', '.join(known)}."
-            lines.append(f"{source}unknown setting '{place}'.{hint}")
-        else:
-            given = problem["input"]
-            shown = problem["type"] != "value_error" and isinstance(given, str | int | float)
-            reason = problem["msg"].removeprefix("Value error, ")
-            lines.append(f"{source}{place}: {reason}{f', but it is {given!r}.' if shown else ''}")
-    return InputError("\n".join(lines))
-
-
-def _checked(values: Mapping[str, Any], source: str) -> Settings:
+def _validate(values: Mapping[str, Any], prefix: str = "") -> Settings:
+    """Return the values as settings, or raise with a line for each problem, after the prefix."""
     values = _without_blanks(values)
     if isinstance(values.get("assumptions"), Mapping):
         values["assumptions"] = _without_blanks(values["assumptions"])
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
-        raise _explain(error, source) from None
+        problems = error.errors()[:_MOST_PROBLEMS_SHOWN]
+        lines = [prefix + _describe_problem(problem) for problem in problems]
+        raise InputError("\n".join(lines)) from None
 
 
-def _over(under: _Layer, over: _Layer) -> _Layer:
-    """What ``over`` sets wins."""
-    return under.model_copy(update={name: getattr(over, name) for name in over.model_fields_set})
+def _without_blanks(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values without the known settings that are blank, so that those take defaults.
+
+    A setting is blank when all its entries are commented out. An unknown one stays, to be refused.
+    """
+    known = Settings.model_fields.keys() | Assumptions.model_fields.keys()
+    return {key: value for key, value in values.items() if value is not None or key not in known}
 
 
-def _over_preset(settings: Settings, name: str) -> Settings:
-    """Assumptions and aliases win one by one, so that adding one does not drop the preset's."""
-    preset = _checked(_read_yaml(PRESETS[name]), f"the preset {name}: ")
-    own = settings.assumptions
-    general = (
-        {} if EVERYWHERE in own.stillbirth_rate_per_1000 else preset.assumptions.stillbirth_ratio
-    )
-    assumptions = _over(preset.assumptions, own).model_copy(
-        update={"stillbirth_ratio": general | own.stillbirth_ratio}
-    )
-    aliases = dict(sorted((preset.aliases | settings.aliases).items()))
-    return _over(preset, settings).model_copy(
-        update={"assumptions": assumptions, "aliases": aliases}
-    )
+def _describe_problem(problem: Mapping[str, Any]) -> str:
+    """Return one of pydantic's errors in our words."""
+    keys = problem["loc"]
+    setting = ".".join(map(str, keys))
+    if problem["type"] == "extra_forbidden":
+        known = list(_section_of(keys).model_fields)
+        hint = suggestion(str(keys[-1]), known) or f" Known: {', '.join(known)}."
+        return f"unknown setting '{setting}'.{hint}"
+    reason = problem["msg"].removeprefix("Value error, ")
+    given = problem["input"]
+    # A value error comes from one of our validators, whose message is complete.
+    if problem["type"] != "value_error" and isinstance(given, str | int | float):
+        return f"{setting}: {reason}, but it is {given!r}."
+    return f"{setting}: {reason}"
 
 
-def load_settings(
-    config: str | os.PathLike[str] | Mapping[str, Any] | None, **flags: object
-) -> Settings:
-    """The settings of a file or a mapping, under the flags that are set and over any preset."""
-    if config is None or isinstance(config, Mapping):
-        settings = _checked(config or {}, "")
-    else:
-        path = Path(config)
-        settings = _checked(_read_yaml(path), f"{path}: ")
-        moved: dict[str, object] = {}
-        for name in settings.model_fields_set:
-            value = getattr(settings, name)
-            if name in _PATH_LISTS:
-                moved[name] = tuple(path.parent / one.expanduser() for one in value)
-            elif name in _PATHS:
-                moved[name] = path.parent / value.expanduser()
-        settings = settings.model_copy(update=moved)
-    settings = _over(settings, _checked(flags, ""))
-    return _over_preset(settings, settings.preset) if settings.preset else settings
+def _section_of(keys: Sequence[str | int]) -> type[BaseModel]:
+    """Return the part of the settings that holds the last of these nested keys."""
+    if len(keys) == 1:
+        return Settings
+    if keys[0] == "accept":
+        return AcceptedWarning
+    if len(keys) == 2:
+        return Assumptions
+    return YldsPerCase

@@ -28,23 +28,32 @@ MOST_DRAWS = 3000  # the list of columns has to fit one HDF5 attribute
 DEFAULT_DRAWS = 250
 # The key under which one figure for all locations is kept.
 EVERYWHERE = "all"
+# The highest stillbirth ratio, and the same limit as stillbirths per 1,000 of all births.
+_MOST_STILLBIRTH_RATIO = 0.5
+_MOST_STILLBIRTHS_PER_1000 = 333
+_KEY_PATTERN = r"[A-Za-z]\w*(\.[A-Za-z]\w*){1,2}"  # two or three words, joined by dots
 
 
 def _as_list(value: object) -> object:
+    """Return a single name, number or path as a list of one."""
     return [value] if isinstance(value, str | int | os.PathLike) else value
 
 
 def _not_boolean(value: object) -> object:
+    """Refuse a boolean, which YAML makes of a bare yes or no and Python would take for a number."""
     if isinstance(value, bool):
         raise ValueError("expected a number or a name, not yes or no; put a name in quotes")
     return value
 
 
 def _as_text(value: object) -> object:
-    return str(value) if hasattr(_not_boolean(value), "__index__") else value
+    """Return an id as text, whether it is one of Python's integers or one of NumPy's."""
+    is_integer = hasattr(_not_boolean(value), "__index__")
+    return str(value) if is_integer else value
 
 
 def _by_location(value: object) -> object:
+    """Return the figures by location. A bare figure stands for all locations."""
     return value if isinstance(value, Mapping) else {EVERYWHERE: value}
 
 
@@ -53,29 +62,33 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not
 Share = Annotated[Amount, Field(le=1)]
 NameOrId = Annotated[str, BeforeValidator(_as_text)]
 Paths = Annotated[tuple[Path, ...], BeforeValidator(_as_list)]
+StillbirthRatio = Annotated[Amount, Field(le=_MOST_STILLBIRTH_RATIO)]
+StillbirthRate = Annotated[Amount, Field(le=_MOST_STILLBIRTHS_PER_1000)]
 
 
-class _Model(BaseModel):
+class _Section(BaseModel):
+    """A group of settings, which refuses unknown names and cannot be changed."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class YldsPerCase(_Model):
+class YldsPerCase(_Section):
     moderate: Amount
     severe: Amount
 
 
-class Assumptions(_Model):
-    stillbirth_ratio: Annotated[
-        dict[NameOrId, Annotated[Amount, Field(le=0.5)]], BeforeValidator(_by_location)
-    ] = {}
+class Assumptions(_Section):
+    """The figures that stand in for series that the extracts lack."""
+
+    stillbirth_ratio: Annotated[dict[NameOrId, StillbirthRatio], BeforeValidator(_by_location)] = {}
     stillbirth_rate_per_1000: Annotated[
-        dict[NameOrId, Annotated[Amount, Field(le=333)]], BeforeValidator(_by_location)
+        dict[NameOrId, StillbirthRate], BeforeValidator(_by_location)
     ] = {}
     severe_fraction: Share | None = None
     hemorrhage_ylds_per_case: YldsPerCase | None = None
 
 
-class AcceptedWarning(_Model):
+class AcceptedWarning(_Section):
     """A known warning. It is still stored and shown, but does not fail --strict."""
 
     kind: str
@@ -85,7 +98,7 @@ class AcceptedWarning(_Model):
 
     @field_validator("kind")
     @classmethod
-    def _kind(cls, kind: str) -> str:
+    def _check_kind(cls, kind: str) -> str:
         if kind not in WARNING_KINDS:
             hint = suggestion(kind, WARNING_KINDS) or f" The kinds are {', '.join(WARNING_KINDS)}."
             raise ValueError(f"'{kind}' is not a kind of warning.{hint}")
@@ -93,25 +106,33 @@ class AcceptedWarning(_Model):
 
     @field_validator("ages", mode="before")
     @classmethod
-    def _ages(cls, value: object) -> object:
-        return gbd.parse_ages(
-            ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        )
+    def _parse_ages(cls, value: object) -> object:
+        if isinstance(value, list | tuple):
+            return gbd.parse_ages(",".join(map(str, value)))
+        return gbd.parse_ages(str(value))
 
     def covers(self, finding: Finding) -> bool:
-        """The location is the caller's to match."""
+        """Return whether the kind, key and age fit. The caller has to match the location."""
         fits_key = self.key is None or holds_pieces(finding.key or "", self.key)
         fits_age = not self.ages or finding.age_start in self.ages
         return finding.kind == self.kind and fits_key and fits_age
 
 
 def _as_entries(value: object) -> object:
-    """A bare kind stands for every warning of that kind."""
+    """Return the entries of ``accept``. A bare kind stands for every warning of that kind."""
     entries = value if isinstance(value, list | tuple) else [value]
     return [{"kind": entry} if isinstance(entry, str) else entry for entry in entries]
 
 
-class Settings(_Model):
+def _require_cause(name: str) -> None:
+    if name not in CAUSES and name != "all":
+        hint = suggestion(name, CAUSES) or f" The causes are {', '.join(CAUSES)}."
+        raise ValueError(f"'{name}' is not a cause.{hint}")
+
+
+class Settings(_Section):
+    """All the settings of a build. docs/inputs.md explains each."""
+
     preset: str | None = None
     extracts: Paths = ()
     overrides: Paths = ()
@@ -133,37 +154,40 @@ class Settings(_Model):
 
     @field_validator("preset")
     @classmethod
-    def _preset(cls, name: str) -> str:
+    def _check_preset(cls, name: str) -> str:
         if name not in PRESETS:
             raise ValueError(f"'{name}' is not a preset. The presets are {' and '.join(PRESETS)}.")
         return name
 
     @field_validator("years", mode="before")
     @classmethod
-    def _years(cls, value: object) -> object:
+    def _parse_years(cls, value: object) -> object:
         return parse_years(value)
 
     @field_validator("locations")
     @classmethod
-    def _locations(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        return () if any(name.strip().lower() == "all" for name in names) else names
+    def _parse_locations(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the names, or none where they include "all", since none selects them all."""
+        wants_all = any(name.strip().lower() == "all" for name in names)
+        return () if wants_all else names
 
     @field_validator("causes")
     @classmethod
-    def _causes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in CAUSES and name != "all":
-                hint = suggestion(name, CAUSES) or f" The causes are {', '.join(CAUSES)}."
-                raise ValueError(f"'{name}' is not a cause.{hint}")
+    def _check_causes(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the named causes once each, in the order of ``CAUSES``."""
         if not names:
             raise ValueError("the list is empty; name a cause, or leave the setting out for all")
-        return tuple(name for name in CAUSES if name in names or "all" in names)
+        for name in names:
+            _require_cause(name)
+        if "all" in names:
+            return tuple(CAUSES)
+        return tuple(name for name in CAUSES if name in names)
 
     @field_validator("aliases")
     @classmethod
-    def _aliases(cls, aliases: dict[str, str]) -> dict[str, str]:
+    def _check_aliases(cls, aliases: dict[str, str]) -> dict[str, str]:
         for new, existing in aliases.items():
-            if not re.fullmatch(r"[A-Za-z]\w*(\.[A-Za-z]\w*){1,2}", new, re.ASCII):
+            if not re.fullmatch(_KEY_PATTERN, new, re.ASCII):
                 raise ValueError(
                     f"'{new}' is not a key: write two or three words of letters, digits and _, "
                     "joined by dots"
