@@ -1,6 +1,6 @@
 """The parameters of the selected causes, from their series."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -25,16 +25,20 @@ from perbirth._transform.series_findings import series_findings
 
 @dataclass(frozen=True)
 class Parameters:
+    """One location's keys, with what was found on the way to them."""
+
     arrays: dict[str, Floats]  # by key: (year, age, draw), with any case types before the draws
     findings: list[Finding]
     feeds: dict[str, tuple[Series, ...]]  # by key, the series that add up to it
 
 
 def shape_of(key: Key, years: int, draws: int) -> tuple[int, ...]:
+    """Return the shape of a key's array."""
     if key is SBR:
         return (years, 1, 1)
-    case_types = (len(key.case_types),) if key.case_types else ()
-    return (years, gbd.AGES, *case_types, draws)
+    if key.case_types:
+        return (years, gbd.AGES, len(key.case_types), draws)
+    return (years, gbd.AGES, draws)
 
 
 def derive_parameters(
@@ -46,32 +50,54 @@ def derive_parameters(
     crosswalk: Pairs,
     life_table: Pairs,
 ) -> Parameters:
+    """Return every key of the causes: the sums of input series, and what follows from them."""
     summands = needs.summands(causes, inputs.needed.__contains__)
     draws = {series: rates[series] for series in inputs.needed}
     arrays = {STRUCTURE: draws[gbd.POPULATION], structure.YEARS_LEFT: at_midpoints(life_table)}
-    raws: dict[Key, Floats] = {}
-    feeds = {key.name: group for key, group in summands.items()} | {STRUCTURE: (gbd.POPULATION,)}
+    before_repair: dict[Key, Floats] = {}
+    # Each key comes after those that its formula uses.
     for key in needs.keys_of(causes):
         if key in summands:
-            arrays[key.name] = reduce(np.add, [draws[series] for series in summands[key]])
-            if isinstance(key.rule, Extracted) and key.rule.as_number:
-                women = summands[key][0].women
-                arrays[key.name] = arrays[key.name] * draws[women]
-                feeds[key.name] += (women,)
+            arrays[key.name] = _add_up(key, summands[key], draws)
         elif _can_be_derived(key, arrays):
             shape = shape_of(key, len(inputs.years), len(inputs.draws))
-            raws[key] = np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), shape)
-            arrays[key.name] = repaired(key, raws[key])
+            before_repair[key] = np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), shape)
+            arrays[key.name] = repaired(key, before_repair[key])
 
+    feeds = _feeds(summands)
     findings = [
-        *BrokenCells(causes, arrays, raws, inputs.years).findings(),
+        *BrokenCells(causes, arrays, before_repair, inputs.years).findings(),
         *series_findings(feeds, draws, inputs, [*notes, *rates.notes]),
     ]
-    del arrays[structure.YEARS_LEFT]
-    return Parameters(arrays, findings, feeds)
+    del arrays[structure.YEARS_LEFT]  # the formulas use it, but it is no key
+    return Parameters(arrays=arrays, findings=findings, feeds=feeds)
+
+
+def _is_number(key: Key) -> bool:
+    """Return whether a key is a number among all the women, where its series are per woman."""
+    return isinstance(key.rule, Extracted) and key.rule.as_number
+
+
+def _add_up(key: Key, summands: Sequence[Series], draws: Mapping[Series, Floats]) -> Floats:
+    total: Floats = reduce(np.add, [draws[series] for series in summands])
+    if _is_number(key):
+        return total * draws[summands[0].women]
+    return total
+
+
+def _feeds(summands: Mapping[Key, tuple[Series, ...]]) -> dict[str, tuple[Series, ...]]:
+    """Return by key the series that go into it. For a number, they include the population."""
+    feeds = {}
+    for key, series in summands.items():
+        feeds[key.name] = series
+        if _is_number(key):
+            feeds[key.name] += (series[0].women,)
+    feeds[STRUCTURE] = (gbd.POPULATION,)
+    return feeds
 
 
 def _can_be_derived(key: Key, arrays: Arrays) -> bool:
+    """Return whether a key is drawn from the seed, or has all the keys that its formula uses."""
     if isinstance(key.rule, Term):
-        return all(one.name in arrays for one in key.rule.uses)
+        return all(used.name in arrays for used in key.rule.uses)
     return not isinstance(key.rule, Extracted | Unclaimed)

@@ -18,146 +18,212 @@ from perbirth._model.formulas import Normal
 from perbirth._model.gbd import AGES
 from perbirth._model.reference import Pairs
 
-Z95 = 1.96
-GLOBAL = "global"
-USUAL_SHARING = 0.6  # the correlation between two subcauses' deaths: GBD 2021's median
-_ROUNDS = 4
-_MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+Z95 = 1.96  # the normal score at the upper end of a 95% interval
+USUAL_SUBCAUSE_CORRELATION = 0.6  # between two subcauses' deaths: GBD 2021's median
+# In GBD 2021, all deaths have a correlation of 0.9 between ages where one subcause has 0.5.
+_SHARED_OVER_SUBCAUSE = 1.9
+_GLOBAL = "global"  # the place of a quantity that is the same everywhere
+
+_Words = NDArray[np.uint32]
+_SCRAMBLE_ROUNDS = 4
+_MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
-def _mirrored(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """Each number with its bits in the opposite order: those of each byte, and the bytes."""
-    swapped = np.frombuffer(bits.astype("<u4", copy=False).tobytes().translate(_MIRROR), ">u4")
-    return swapped.astype(np.uint32).reshape(bits.shape)
+def _splitmix64(start: np.uint64, counter: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return the outputs of SplitMix64 (Steele et al. 2014) at these steps from its start."""
+    state: NDArray[np.uint64] = start + counter * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    state ^= state >> np.uint64(31)
+    return state
 
 
-def _scrambled(bits: NDArray[np.uint32], keys: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """Flips each bit by a hash of the lower ones, as a sum and an even product do."""
-    for term, factor in zip(keys[:, 0], keys[:, 1] << 1, strict=True):
-        bits = bits + term
-        bits ^= bits * factor
-    return bits
+def _mirrored(words: _Words) -> _Words:
+    """Return each number with its bits in the opposite order."""
+    # The table mirrors each byte, and reading them as big-endian turns the bytes around.
+    mirrored_bytes = words.astype("<u4", copy=False).tobytes().translate(_MIRRORED_BYTES)
+    return np.frombuffer(mirrored_bytes, ">u4").astype(np.uint32).reshape(words.shape)
+
+
+def _scrambled(words: _Words, keys: _Words) -> _Words:
+    """Return the numbers with each bit flipped by a hash of the bits below it.
+
+    Both a sum and a product with an even factor do that. The keys hold one of each for each round.
+    """
+    terms = keys[:, 0]
+    even_factors = keys[:, 1] << 1
+    for term, factor in zip(terms, even_factors, strict=True):
+        words = words + term
+        words ^= words * factor
+    return words
 
 
 @dataclass(frozen=True)
 class Sampler:
+    """Gives the random numbers of some draws. A score is a standard normal number."""
+
     seed: int
     draws: tuple[int, ...]
     age_correlation: float
 
+    def _label(self, quantity: str, place: str) -> bytes:
+        """Return the text whose hash decides all the numbers of one quantity in one place."""
+        return f"{self.seed}|{quantity}|{place}".encode()
+
     def uniforms(self, quantity: str, place: str, rows: int) -> Floats:
-        """(row, draw) numbers strictly between 0 and 1: SplitMix64 (Steele et al. 2014)."""
-        digest = hashlib.sha256(f"{self.seed}|{quantity}|{place}".encode()).digest()
-        counter = np.array(self.draws, np.uint64) * np.uint64(rows)
-        counter = counter + np.arange(rows, dtype=np.uint64)[:, None]
+        """Return (row, draw) uniform numbers strictly between 0 and 1."""
+        digest = hashlib.sha256(self._label(quantity, place)).digest()
         start = np.uint64(int.from_bytes(digest[:8], "little"))
-        state = start + counter * np.uint64(0x9E3779B97F4A7C15)
-        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        state ^= state >> np.uint64(31)
-        uniform: Floats = ((state >> np.uint64(12)).astype(np.float64) + 0.5) / 2**52
-        return uniform
+        first_step_of_draw = np.array(self.draws, np.uint64) * np.uint64(rows)
+        steps = first_step_of_draw + np.arange(rows, dtype=np.uint64)[:, None]
+        # A float holds the top 52 bits exactly, with room for the half that keeps it off 0 and 1.
+        top_bits = _splitmix64(start, steps) >> np.uint64(12)
+        uniforms: Floats = (top_bits.astype(np.float64) + 0.5) / 2**52
+        return uniforms
 
     def scores(self, quantity: str, place: str) -> Floats:
-        """(age, draw) standard normal scores, equally correlated between any two age groups."""
-        normal: Floats = special.ndtri(self.uniforms(quantity, place, AGES + 1))
-        return blend(normal[0], normal[1:], np.array(self.age_correlation**0.5))
+        """Return (age, draw) scores that are equally correlated between any two age groups."""
+        independent: Floats = special.ndtri(self.uniforms(quantity, place, AGES + 1))
+        return blend(independent[0], independent[1:], np.array(self.age_correlation**0.5))
 
     def stratified(self, quantity: str, place: str, rows: int) -> Floats:
-        """(row, draw) normal scores. The first 2^m of a row lie one in each of 2^m equal strata.
+        """Return (row, draw) scores. The first 2^m of a row lie one in each of 2^m equal strata.
 
         It is van der Corput's sequence under Owen's nested scramble, taken in an order that is
         scrambled too, so that the rows are independent (Burley 2020).
         """
-        seed = hashlib.shake_128(f"{self.seed}|{quantity}|{place}".encode())
-        keys = np.frombuffer(seed.digest(16 * _ROUNDS * rows), "<u4").reshape(2, -1, 2, rows, 1)
-        order = _mirrored(_scrambled(_mirrored(np.array(self.draws, np.uint32)), keys[0]))
-        scores: Floats = special.ndtri((_mirrored(_scrambled(order, keys[1])) + 0.5) / 2**32)
+        # There are two scrambles, each with a term and a factor for each round and row.
+        shape = (2, _SCRAMBLE_ROUNDS, 2, rows, 1)
+        digest = hashlib.shake_128(self._label(quantity, place)).digest(4 * math.prod(shape))
+        order_keys, value_keys = np.frombuffer(digest, "<u4").reshape(shape)
+        draws = np.array(self.draws, np.uint32)
+        order = _mirrored(_scrambled(_mirrored(draws), order_keys))
+        points = _mirrored(_scrambled(order, value_keys))
+        scores: Floats = special.ndtri((points + 0.5) / 2**32)
         return scores
 
     def cause_scores(
         self, quantity: str, place: str, correlation: float, older: bool = False
     ) -> Floats:
-        """(age, draw). The groups past 54 are correlated as the others are, and with them."""
-        normal = self.stratified(quantity, place, AGES + 1)
-        own = self.stratified(f"{quantity} past 54", place, AGES) if older else normal[1:]
-        return blend(normal[0], own, np.array(correlation**0.5))
+        """Return (age, draw) stratified scores with this correlation between any two age groups.
+
+        The groups past 54 are correlated as the younger ones are, and with the younger ones too.
+        """
+        independent = self.stratified(quantity, place, AGES + 1)
+        by_age = self.stratified(f"{quantity} past 54", place, AGES) if older else independent[1:]
+        return blend(independent[0], by_age, np.array(correlation**0.5))
 
     @property
-    def death_correlations(self) -> tuple[float, float]:
-        """Between ages, of the factor that all subcauses share and of each one's own.
+    def shared_death_correlation(self) -> float:
+        """The correlation between ages of the factor that all subcauses' deaths share."""
+        return min(1.0, _SHARED_OVER_SUBCAUSE * self.age_correlation)
 
-        Together they give about ``age_correlation``, and the shared one takes it first: in GBD
-        2021 the total has 0.9 where one subcause has 0.5.
+    @property
+    def subcause_death_correlation(self) -> float:
+        """The correlation between ages of each subcause's own factor.
+
+        It makes up what the shared factor cannot, so that together they give about
+        ``age_correlation``.
         """
-        shared = min(1.0, 1.9 * self.age_correlation)
-        return shared, max(0.0, (self.age_correlation - USUAL_SHARING) / (1 - USUAL_SHARING))
+        remainder = self.age_correlation - USUAL_SUBCAUSE_CORRELATION
+        return max(0.0, remainder / (1 - USUAL_SUBCAUSE_CORRELATION))
 
     def truncated_normal(self, quantity: str, figure: Normal) -> Floats:
+        """Return the draws of a published figure, between 0 and the most that it can be."""
         sd = (figure.upper - figure.lower) / (2 * Z95)
         if sd == 0:
             return np.full(len(self.draws), float(figure.mean))
-        low, high = special.ndtr([-figure.mean / sd, (figure.most - figure.mean) / sd])
-        uniform = low + (high - low) * self.uniforms(quantity, GLOBAL, 1)[0]
-        draws: Floats = figure.mean + sd * special.ndtri(uniform)
+        lowest, highest = special.ndtr([-figure.mean / sd, (figure.most - figure.mean) / sd])
+        quantiles = lowest + (highest - lowest) * self.uniforms(quantity, _GLOBAL, 1)[0]
+        draws: Floats = figure.mean + sd * special.ndtri(quantiles)
         return draws
 
     def crosswalk(self, quantity: str, table: Pairs) -> Floats:
+        """Return (age, draw) draws from a table of the mean and the sd of their logarithm."""
         mean, sd = np.array(table).T[:, :, None]
-        return exp(mean + sd * self.scores(quantity, GLOBAL))
+        return exp(mean + sd * self.scores(quantity, _GLOBAL))
 
 
 def exp(power: Floats) -> Floats:
-    # np.exp picks its routine by the processor, so a mixed cluster would differ in the last bit.
+    """Return e to a power, with the same last bit on every processor.
+
+    ``np.exp`` picks its routine by the processor, so a mixed cluster would give mixed results.
+    """
     result: Floats = special.exp2(power / math.log(2))
     return result
 
 
-def blend(shared: Floats, own: Floats, correlation: Floats) -> Floats:
-    """Scores with the given correlation to ``shared``."""
-    blended: Floats = correlation * shared + np.sqrt(1 - correlation**2) * own
+def log(values: Floats) -> Floats:
+    """Return the natural logarithm, with the same last bit on every processor, unlike NumPy's."""
+    result: Floats = special.xlogy(1, values)
+    return result
+
+
+def blend(shared: Floats, independent: Floats, correlation: Floats) -> Floats:
+    """Return scores that have the given correlation to the shared ones."""
+    blended: Floats = correlation * shared + np.sqrt(1 - correlation**2) * independent
     return blended
 
 
 def sigmas(summary: Floats) -> Floats:
-    """(..., 1) lognormal sigmas for rows of mean, lower and upper."""
-    mean, lower, upper = (summary[..., column : column + 1] for column in range(3))
-    if not (is_spread := (mean > 0) & (upper > lower)).any():
+    """Return the (..., 1) lognormal sigmas for rows of a mean, a lower and an upper bound."""
+    mean = summary[..., 0:1]
+    lower = summary[..., 1:2]
+    upper = summary[..., 2:3]
+    is_uncertain = (mean > 0) & (upper > lower)
+    if not is_uncertain.any():
         return np.zeros(mean.shape)
     with np.errstate(all="ignore"):
-        # SciPy's logarithm, unlike NumPy's, gives the same last bit on every processor.
-        sigma = (special.xlogy(1, upper) - special.xlogy(1, lower)) / (2 * Z95)
+        sigma = (log(upper) - log(lower)) / (2 * Z95)
         if not lower.all():
-            # The smaller root of ln(upper) = ln(mean) - sigma^2 / 2 + 1.96 sigma. Where there is
-            # none, sigma = 1.96 comes nearest.
-            room = Z95**2 - 2 * special.xlogy(1, np.maximum(1.0, upper / mean))
-            sigma = np.where(lower > 0, sigma, Z95 - np.sqrt(np.maximum(0.0, room)))
-    return np.where(is_spread, sigma, 0.0)
+            sigma = np.where(lower > 0, sigma, _sigma_from_upper(mean, upper))
+    return np.where(is_uncertain, sigma, 0.0)
+
+
+def _sigma_from_upper(mean: Floats, upper: Floats) -> Floats:
+    """Return the sigma that gives the upper bound, for an interval whose lower bound is zero.
+
+    It is the smaller root of ln(upper) = ln(mean) - sigma^2 / 2 + 1.96 sigma. Where there is no
+    root, sigma = 1.96 comes nearest.
+    """
+    discriminant = Z95**2 - 2 * log(np.maximum(1.0, upper / mean))
+    sigma: Floats = Z95 - np.sqrt(np.maximum(0.0, discriminant))
+    return sigma
 
 
 def lognormal(mean: Floats, sigma: Floats, scores: Floats) -> Floats:
-    """(age, draw) draws whose expected value is the mean."""
+    """Return (age, draw) lognormal draws whose expected value is the mean."""
     return mean * exp(sigma * scores - sigma**2 / 2)
 
 
-def sharing(parts: Floats, total: Floats) -> Floats:
-    """(age, 1): the correlation at which the sum of (part, age, 3) is as uncertain as the total.
+def subcause_correlation(parts: Floats, total: Floats) -> Floats:
+    """Return the (age, 1) correlation at which the parts' sum is as uncertain as the total.
 
-    A sum's sigma is, to first order, that of its parts' logarithms weighted by their shares.
+    The parts are (part, age, 3) summaries. To first order, the logarithm of their sum is the sum
+    of their logarithms, each weighted by its share.
     """
+    means = parts[..., :1]
+    total_sigma = sigmas(total)
     with np.errstate(all="ignore"):
-        spreads = sigmas(parts) * parts[..., :1] / parts[..., :1].sum(axis=0)
-        apart, together = (spreads**2).sum(axis=0), spreads.sum(axis=0) ** 2
-        fitted = (sigmas(total) ** 2 - apart) / (together - apart)
-    # Rounded, since near 0 and 1 a square root would magnify the files' last digits.
+        weighted_sigmas = sigmas(parts) * means / means.sum(axis=0)
+        # The variance of the sum, at a correlation of 0 and of 1.
+        if_independent = (weighted_sigmas**2).sum(axis=0)
+        if_in_step = weighted_sigmas.sum(axis=0) ** 2
+        fitted = (total_sigma**2 - if_independent) / (if_in_step - if_independent)
+    # It is rounded, since near 0 and 1 a square root would magnify the files' last digits.
     fitted = fitted.clip(0, 1).round(4)
-    return np.where((together > apart) & (sigmas(total) > 0), fitted, USUAL_SHARING)
+    can_be_fitted = (if_in_step > if_independent) & (total_sigma > 0)
+    return np.where(can_be_fitted, fitted, USUAL_SUBCAUSE_CORRELATION)
 
 
 def yld_correlation(incidence: Floats, ylds: Floats) -> Floats:
-    """min(1, sigma_inc / sigma_yld), since YLDs are cases times an uncertain factor."""
-    of_cases, of_ylds = sigmas(incidence), sigmas(ylds)
+    """Return the (age, 1) correlation between a cause's cases and its YLDs, from their summaries.
+
+    YLDs are cases times an uncertain factor, so it is min(1, the cases' sigma / the YLDs' sigma).
+    """
+    case_sigma = sigmas(incidence)
+    yld_sigma = sigmas(ylds)
     correlation: Floats = np.divide(
-        of_cases, of_ylds, out=np.ones_like(of_ylds), where=of_cases < of_ylds
+        case_sigma, yld_sigma, out=np.ones_like(yld_sigma), where=case_sigma < yld_sigma
     )
     return correlation
