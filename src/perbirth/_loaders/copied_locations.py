@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perbirth._arrays import Floats, distinct, grouped
 from perbirth._loaders.layouts.labels import KINDS, as_shown
@@ -15,65 +16,92 @@ from perbirth._model import gbd
 from perbirth._model.estimates import Note
 from perbirth._text import fold, listing
 
-_DIGITS = 45  # in a series' distinct values. With fewer, round or rounded ones may just coincide
-_ODD = np.uint64(0x9E3779B97F4A7C15)
-
-
-def _first_columns(
-    tables: Sequence[Rows], kinds: Sequence[int], years: Sequence[int], places: Sequence[Place]
-) -> Floats:
-    """(kind, year, place, age), with zero where there is no row."""
-    number = {token: at for at, place in enumerate(places) for token in place.tokens}
-    tokens = np.array(sorted(number), np.int64)
-    of_token = np.array([number[token] for token in tokens.tolist()], np.int64)
-    values = np.zeros((len(kinds), len(years), len(places), gbd.AGES))
-    for rows in tables:
-        own = np.isin(rows.ids[:, YEAR], years) & (rows.ids[:, AGE] < gbd.AGES)
-        ids = rows.ids[own]
-        values[
-            np.searchsorted(kinds, ids[:, KIND]),
-            np.searchsorted(years, ids[:, YEAR]),
-            of_token[tokens.searchsorted(ids[:, PLACE])],
-            ids[:, AGE],
-        ] = rows.values[own, 0]
-    return values
-
-
-def _alike(values: Floats) -> Iterator[tuple[int, list[int]]]:
-    """From (year, place, age): each year and set of places whose values are the same."""
-    year, place = np.nonzero(values.any(axis=2))
-    mixed = year.astype(np.uint64)
-    for column in values[year, place].view(np.uint64).T:
-        mixed = (mixed ^ column ^ (mixed >> np.uint64(29))) * _ODD
-    _, group, sizes = np.unique(mixed, return_inverse=True, return_counts=True)
-    shared = np.flatnonzero(sizes[group] > 1)
-    for _, members in grouped(group[shared]):
-        yield int(year[shared[members[0]]]), place[shared[members]].tolist()
+# The digits in a series' distinct values. With fewer, round or rounded values may just coincide.
+_ENOUGH_DIGITS = 45
+_MOST_TWINS_NAMED = 4  # of each set of identical places
+# A large odd multiplier and a shift spread each value's bits over the whole of a hash.
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_SHIFT = np.uint64(29)
 
 
 def copied(
     tables: Sequence[Rows], places: Sequence[Place], years: Sequence[int]
 ) -> dict[Place, Note]:
-    """A region that is its own super-region has the same values, and the same name."""
-    tables = [rows for rows in tables if rows.origin.source.priority == ORDINARY]
-    kinds = sorted({kind for rows in tables for kind in distinct(rows.ids[:, KIND])})
-    twins: dict[Place, set[str]] = defaultdict(set)
-    series: dict[Place, set[gbd.Series]] = defaultdict(set)
-    for kind, values in zip(kinds, _first_columns(tables, kinds, years, places), strict=True):
-        for year, members in _alike(values):
-            alike = [places[at] for at in members]
-            names = {fold(one.location.name) for one in alike}
-            if len(names) > 1 and digits_of(values[year, members[0]]) >= _DIGITS:
-                for place in alike:
-                    twins[place].update(one.location.name for one in alike[:4] if one is not place)
-                    series[place].add(as_shown(KINDS[kind].series))
+    """Return a warning for each place that has a series identical to another place's."""
+    twin_names: dict[Place, set[str]] = defaultdict(set)
+    copied_series: dict[Place, set[gbd.Series]] = defaultdict(set)
+    for series, twins in _copies(tables, places, years):
+        for place in twins:
+            named = twins[:_MOST_TWINS_NAMED]
+            twin_names[place].update(twin.location.name for twin in named if twin is not place)
+            copied_series[place].add(as_shown(series))
+    return {place: _note(twin_names[place], copied_series[place]) for place in twin_names}
 
-    def note(place: Place) -> Note:
-        what = listing(gbd.describe(series[place]), 1)
-        message = (
-            f"its values are identical to those of {listing(sorted(twins[place]), 3)}, in {what}. "
-            "Check that one location's rows were not copied under another's name"
-        )
-        return Note(message=message, kind="mixed_up", level="warning")
 
-    return {place: note(place) for place in twins}
+def _copies(
+    tables: Sequence[Rows], places: Sequence[Place], years: Sequence[int]
+) -> Iterator[tuple[gbd.Series, list[Place]]]:
+    """Yield each series with a set of places that have the same values for it in some year."""
+    ordinary = [rows for rows in tables if rows.origin.source.priority == ORDINARY]
+    kinds = _kinds_in(ordinary)
+    for kind, values in zip(kinds, _first_columns(ordinary, kinds, years, places), strict=True):
+        for year_index, place_indices in _identical_places(values):
+            twins = [places[index] for index in place_indices]
+            if _is_suspect(twins, values[year_index, place_indices[0]]):
+                yield KINDS[kind].series, twins
+
+
+def _kinds_in(tables: Sequence[Rows]) -> list[int]:
+    return sorted({kind for rows in tables for kind in distinct(rows.ids[:, KIND])})
+
+
+def _is_suspect(twins: list[Place], shared_values: Floats) -> bool:
+    # A region that is its own super-region has the same values, and the same name.
+    names = {fold(twin.location.name) for twin in twins}
+    return len(names) > 1 and digits_of(shared_values) >= _ENOUGH_DIGITS
+
+
+def _first_columns(
+    tables: Sequence[Rows], kinds: Sequence[int], years: Sequence[int], places: Sequence[Place]
+) -> Floats:
+    """Return the mean or first draw by (kind, year, place, age), with zero where no row is."""
+    index_by_token = {token: index for index, place in enumerate(places) for token in place.tokens}
+    tokens = np.array(sorted(index_by_token), np.int64)
+    place_indices = np.array([index_by_token[token] for token in tokens.tolist()], np.int64)
+    values = np.zeros((len(kinds), len(years), len(places), gbd.AGES))
+    for rows in tables:
+        is_compared = np.isin(rows.ids[:, YEAR], years) & (rows.ids[:, AGE] < gbd.AGES)
+        ids = rows.ids[is_compared]
+        kind_index = np.searchsorted(kinds, ids[:, KIND])
+        year_index = np.searchsorted(years, ids[:, YEAR])
+        place_index = place_indices[tokens.searchsorted(ids[:, PLACE])]
+        values[kind_index, year_index, place_index, ids[:, AGE]] = rows.values[is_compared, 0]
+    return values
+
+
+def _identical_places(values: Floats) -> Iterator[tuple[int, list[int]]]:
+    """Yield the indices of each year and set of places that are equal in (year, place, age)."""
+    year_index, place_index = np.nonzero(values.any(axis=2))
+    hashes = _hash_rows(values[year_index, place_index], seeds=year_index.astype(np.uint64))
+    _, group, group_sizes = np.unique(hashes, return_inverse=True, return_counts=True)
+    shared = np.flatnonzero(group_sizes[group] > 1)
+    for _, members in grouped(group[shared]):
+        twins = shared[members]
+        yield int(year_index[twins[0]]), place_index[twins].tolist()
+
+
+def _hash_rows(rows: Floats, seeds: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return a number for each row, which rows with the same bits and the same seed share."""
+    hashes = seeds
+    for column in rows.view(np.uint64).T:
+        hashes = (hashes ^ column ^ (hashes >> _HASH_SHIFT)) * _HASH_MULTIPLIER
+    return hashes
+
+
+def _note(twin_names: set[str], series: set[gbd.Series]) -> Note:
+    message = (
+        f"its values are identical to those of {listing(sorted(twin_names), 3)}, "
+        f"in {listing(gbd.describe(series), 1)}. "
+        "Check that one location's rows were not copied under another's name"
+    )
+    return Note(message=message, kind="mixed_up", level="warning")

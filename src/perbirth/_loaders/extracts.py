@@ -1,48 +1,42 @@
-"""Reading all the extracts once, and keeping only the rows that a build may need."""
+"""Reading all the extracts once, each table as its layout requires."""
 
 from __future__ import annotations
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from perbirth._arrays import Ints, Mask, Shelf, distinct
+from perbirth._arrays import Mask, distinct
 from perbirth._errors import InputError
 from perbirth._loaders.forms import files
-from perbirth._loaders.forms.dataframes import open_frame
-from perbirth._loaders.forms.files import NotAnExtract
 from perbirth._loaders.forms.numbers import whole_number
-from perbirth._loaders.forms.table import Table, Unopened
-from perbirth._loaders.inventory import Inventory
-from perbirth._loaders.layouts import labels, references
+from perbirth._loaders.forms.table import Chunk, Table
+from perbirth._loaders.input_tables import InputTable, open_inputs, recording_error
+from perbirth._loaders.kept_rows import KeptRows
 from perbirth._loaders.layouts.contradictions import contradictions
 from perbirth._loaders.layouts.declarations import Holds
-from perbirth._loaders.layouts.headers import Header, not_recognized, recognize
-from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
-from perbirth._loaders.layouts.locations import Gazetteer
-from perbirth._loaders.layouts.references import Reference
+from perbirth._loaders.layouts.gazetteer import Gazetteer
+from perbirth._loaders.layouts.headers import Header
+from perbirth._loaders.layouts.labels import UNREADABLE, is_english
+from perbirth._loaders.layouts.references import Reference, read_life_table
 from perbirth._loaders.layouts.rows import (
-    IS_OLDER,
     IS_SBR,
     KIND,
     PLACE,
     RELEASE,
-    YEAR,
+    ClassifiedChunk,
     Classifier,
     Doubt,
     Rows,
     averaged,
 )
-from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
+from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
 from perbirth._loaders.layouts.stillbirths import Stillbirths, is_about_stillbirths
-from perbirth._model import gbd, needs, reference
-from perbirth._model.lifetime import YLDS_PAST_54
+from perbirth._model import reference
 from perbirth._settings.schema import Settings
 from perbirth._text import printable
 
@@ -50,11 +44,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger("perbirth")
-_IS_CAUSE = (
-    np.array([kind.series.is_burden and kind.series.entity != C294 for kind in KINDS])
-    & np.array([kind.series.measure != gbd.YLLS for kind in KINDS])
-    & ~IS_OLDER
-)
 
 
 class Extracts:
@@ -67,257 +56,179 @@ class Extracts:
         threads: int = 1,
         tolerant: bool = False,
     ) -> None:
-        self.inventories: list[Inventory] = []
-        self.rows: list[Rows] = []
-        self.doubts: list[Doubt] = []
-        self.contradictions: dict[int, set[str]] = defaultdict(set)  # by place
-        self.gazetteer = Gazetteer()
-        self.stillbirths = Stillbirths()
-        self.life_table = Reference(reference.LIFE_TABLE)
-        self.crosswalk = Reference(reference.POSTPARTUM_CROSSWALK)
-        self.cause_places: set[int] = set()
-        self.cause_years: set[int] = set()
-        self._settings = settings
-        self._shelf = Shelf()
-        self._tolerant = tolerant
-        self._paths: list[tuple[Source, Path]] = []
-        self._wanted_draws = _wanted_kinds(settings)
+        opened = open_inputs(settings, frames, tolerant)
+        reader = _TableReader(settings, threads, tolerant)
+        with _hashing(opened.sources, in_background=threads > 1):
+            reader.read_all(opened.tables)
 
-        tables = [*self._open_files(), *self._open_frames(frames)]
-        with ThreadPoolExecutor(1) as pool:
-            hashing = pool.submit(self._hash) if threads > 1 else None
-            # Draws go last: by then the names are known that tell which of their rows to drop.
-            for table, source, inventory in sorted(
-                tables, key=lambda one: bool(one[0].header.draws)
-            ):
-                with self._recording(inventory), files.reading(table.where):
-                    self._read(table, source, inventory, threads)
-            hashing.result() if hashing else self._hash()
+        self.inventories = opened.inventories
+        self.crosswalk = opened.crosswalk
+        self.rows = reader.kept.pieces
+        self.cause_places = reader.kept.cause_places
+        self.cause_years = reader.kept.cause_years
+        self.doubts = reader.doubts
+        self.contradictions = reader.contradictions
+        self.gazetteer = reader.gazetteer
+        self.stillbirths = reader.stillbirths
+        self.life_table = reader.life_table
 
-    def _hash(self) -> None:
-        for source, path in self._paths:
+
+@contextmanager
+def _hashing(sources: Mapping[Path, Source], in_background: bool) -> Iterator[None]:
+    """Give each source the hash of its file, while the block runs or else after it."""
+
+    def hash_files() -> None:
+        for path, source in sources.items():
             source.sha256 = files.sha256_of(path)
 
-    @contextmanager
-    def _recording(self, inventory: Inventory) -> Iterator[None]:
-        try:
+    if in_background:
+        with ThreadPoolExecutor(1) as pool:
+            hashed = pool.submit(hash_files)
             yield
-        except InputError as error:
-            if not self._tolerant:
-                raise
-            inventory.error = str(error)
-            inventory.kinds.clear()
-            self.rows = [rows for rows in self.rows if rows.origin.where != inventory.where]
+            hashed.result()
+    else:
+        yield
+        hash_files()
 
-    def _open_files(self) -> Iterator[tuple[Table[Header], Source, Inventory]]:
-        settings = self._settings
-        special = [path for path in (settings.postpartum_fraction_file,) if path]
-        groups = (
-            ([settings.stillbirth_ratio_file] if settings.stillbirth_ratio_file else [], SBR_FILE),
-            (special, ORDINARY),
-            (settings.overrides, OVERRIDE),
-            (settings.extracts, ORDINARY),
-        )
-        seen = set()
-        passed_over = set()
-        for paths, priority in groups:
-            for path, named in sorted(files.find_files(paths), key=lambda found: not found[1]):
-                if (real := path.resolve()) in seen:
-                    continue
-                seen.add(real)
-                inventory = Inventory(str(path))
-                tables = []
-                with self._recording(inventory):
-                    tables = self._open_file(path, named, priority, inventory)
-                if inventory.passed_over:
-                    passed_over.add(real)
-                if not tables:
-                    self.inventories.append(inventory)
-                    continue
-                source = Source(printable(path.name), priority)
-                self._paths.append((source, path))
-                if paths is special:
-                    self._read_crosswalk(tables, source)
-                    continue
-                for table in tables:
-                    yield table, source, self._listed(table, source)
-        for folder in settings.overrides:
-            if passed_over.issuperset(path.resolve() for path, _ in files.find_files([folder])):
-                raise InputError(
-                    f"{folder}: was given as an override, but is empty or holds no extract. "
-                    "Check the path."
-                )
 
-    def _open_file(
-        self, path: Path, named: bool, priority: int, inventory: Inventory
-    ) -> list[Table[Header]]:
-        try:
-            parts = files.open_tables(path, named, recognize)
-            tables = [part for part in parts if isinstance(part, Table)]
-            for part in parts:
-                if isinstance(part, Unopened):
-                    if not tables or priority != ORDINARY:
-                        raise NotAnExtract(*part, may_hold_data=True)
-                    unopened = Inventory(part.where, passed_over=part.reason)
-                    unopened.remarks.append(f"was passed over: {part.reason}")
-                    self.inventories.append(unopened)
-                    log.info("%s: passed over: %s", *part)
-            if not tables:
-                raise not_recognized(str(path))
-            return tables
-        except NotAnExtract as error:
-            # No missing series would betray an override that was passed over.
-            if named or (priority == OVERRIDE and error.may_hold_data):
-                raise
-            log.info("%s: passed over: %s", path, error.reason)
-            inventory.passed_over = error.reason
-            if error.may_hold_data:
-                inventory.remarks.append(f"was passed over: {error.reason}")
-            return []
+class _TableReader:
+    """Reads tables one after another, and collects what they hold."""
 
-    def _open_frames(
-        self, frames: Sequence[tuple[pd.DataFrame, bool]]
-    ) -> Iterator[tuple[Table[Header], Source, Inventory]]:
-        for number, (frame, is_override) in enumerate(frames, 1):
-            name = f"DataFrame {number}"
-            if not (table := open_frame(frame, name, recognize)):
-                raise not_recognized(name)
-            source = Source(name, OVERRIDE if is_override else ORDINARY)
-            yield table, source, self._listed(table, source)
+    def __init__(self, settings: Settings, threads: int, tolerant: bool) -> None:
+        self.gazetteer = Gazetteer()
+        self.kept = KeptRows(settings, self.gazetteer)
+        self.doubts: list[Doubt] = []
+        self.contradictions: dict[int, set[str]] = defaultdict(set)  # by place
+        self.stillbirths = Stillbirths()
+        self.life_table = Reference(reference.LIFE_TABLE)
+        self._draws = settings.draws
+        self._threads = threads
+        self._tolerant = tolerant
 
-    def _listed(self, table: Table[Header], source: Source) -> Inventory:
-        header = table.header
-        self.inventories.append(
-            Inventory(table.where, header.layout, len(header.draws), source, remarks=table.remarks)
-        )
-        return self.inventories[-1]
+    def read_all(self, tables: list[InputTable]) -> None:
+        # Draws go last: by then the names are known that tell which of their rows to drop.
+        for given in sorted(tables, key=lambda given: bool(given.table.header.draws)):
+            where = given.table.where
+            with recording_error(given.inventory, self._tolerant), files.reading(where):
+                self._read(given)
+                self._log_remarks(given.table)
+            if given.inventory.error is not None:
+                self.kept.drop_table(where)
 
-    def _read_crosswalk(self, tables: list[Table[Header]], source: Source) -> None:
-        table = next((one for one in tables if one.header.layout.holds is Holds.CROSSWALK), None)
-        if table is None:
-            raise InputError(
-                f"{tables[0].where}: postpartum_fraction_file must have the columns age_start, "
-                "age_end, pred_diff_mean and pred_diff_sd. Name a file that has."
-            )
-        with files.reading(table.where):
-            self.crosswalk = references.read_crosswalk(table, source)
-        self._listed(table, source)
-
-    def _read_life_table(self, table: Table[Header], source: Source) -> None:
-        new, old = references.read_life_table(table, source), self.life_table
-        if old.source and old.source.priority == source.priority and old.table != new.table:
-            raise InputError(f"{old.where} and {new.where} are different life tables. Keep one.")
-        if not old.source or (-source.priority, source.name) < (
-            -old.source.priority,
-            old.source.name,
-        ):
-            self.life_table = new
-
-    def _read(
-        self, table: Table[Header], source: Source, inventory: Inventory, threads: int
-    ) -> None:
-        header, holds = table.header, table.header.layout.holds
-        if holds is Holds.LIFE_TABLE:
-            self._read_life_table(table, source)
-        elif holds is Holds.CROSSWALK:
-            table.remarks.append("is not used. To use it, name it in postpartum_fraction_file.")
+    def _read(self, given: InputTable) -> None:
+        holds = given.table.header.layout.holds
+        if holds is Holds.ESTIMATES:
+            self._read_estimates(given)
         elif holds is Holds.NAMES:
-            for chunk in table.chunks(0, threads):
-                inventory.places.update(self.gazetteer.places(chunk, source).tolist())
-            inventory.places.discard(labels.UNREADABLE)
-        elif holds is Holds.STILLBIRTHS and is_about_stillbirths(header):
-            inventory.countries = self.stillbirths.read(table, source)
-            inventory.years.update(header.years)
+            self._read_names(given)
         elif holds is Holds.STILLBIRTHS:
-            table.remarks.append(
-                "starts before 2000, so it is about deaths of children, and not used."
-            )
-        elif holds is Holds.ESTIMATES:
-            self._read_estimates(table, source, inventory, threads)
+            self._read_stillbirths(given)
+        elif holds is Holds.LIFE_TABLE:
+            new_table = read_life_table(given.table, given.source)
+            self.life_table = _preferred_life_table(self.life_table, new_table)
+        elif holds is Holds.CROSSWALK:
+            remark = "is not used. To use it, name it in postpartum_fraction_file."
+            given.table.remarks.append(remark)
+
+    def _log_remarks(self, table: Table[Header]) -> None:
         if not self._tolerant:
             for remark in table.remarks:
                 log.warning("%s: %s", table.where, remark)
-        log.info("%s: read as %s", table.where, header.layout.name)
+        log.info("%s: read as %s", table.where, table.header.layout.name)
 
-    def _read_estimates(
-        self, table: Table[Header], source: Source, inventory: Inventory, threads: int
-    ) -> None:
+    def _read_names(self, given: InputTable) -> None:
+        table, source, inventory = given
+        for chunk in table.chunks(0, self._threads):
+            inventory.places.update(self.gazetteer.tokens(chunk, source).tolist())
+        inventory.places.discard(UNREADABLE)
+
+    def _read_stillbirths(self, given: InputTable) -> None:
+        table, source, inventory = given
+        if is_about_stillbirths(table.header):
+            inventory.countries = self.stillbirths.read(table, source)
+            inventory.years.update(table.header.years)
+        else:
+            remark = "starts before 2000, so it is about deaths of children, and not used."
+            table.remarks.append(remark)
+
+    def _read_estimates(self, given: InputTable) -> None:
+        table, source, inventory = given
         header = table.header
-        wanted = len(header.draws[: self._settings.draws]) or len(header.values)
+        columns_to_keep = len(header.draws[: self._draws]) or len(header.values)
         # The SBR is the mean of all its draws, however few are built.
-        may_have_sbr = bool(header.draws) and header.layout.of_covariates
-        width = len(header.values) if may_have_sbr else wanted
-        origin, of_means = Origin.of(table, source, wanted), Origin.of_means(table, source)
-        classifier = Classifier(table, origin, self.gazetteer, threads)
+        may_have_sbr_draws = bool(header.draws) and header.layout.of_covariates
+        columns_to_read = len(header.values) if may_have_sbr_draws else columns_to_keep
+        origin = Origin.of(table, source, columns_to_keep)
+        origin_of_means = Origin.of_means(table, source)
+        classifier = Classifier(table, origin, self.gazetteer, self._threads)
         sexes: set[str] = set()
-        for chunk in table.chunks(width, threads):
-            rows, usable, doubts, unused = classifier.classify(chunk)
-            self.doubts += doubts
-            ids = rows.ids if usable.all() else rows.ids[usable]
-            inventory.add(ids, unused)
-            if source.priority == ORDINARY:
-                self._note_causes(ids[_IS_CAUSE[ids[:, KIND]]])
-            keep = usable & self._needed(rows)
-            for place, text in contradictions(chunk, header, rows.ids[:, PLACE], keep):
-                self.contradictions[place].add(f"in {source.name}, {printable(text)}")
-            if may_have_sbr:
-                is_sbr = IS_SBR[rows.ids[:, KIND]]
-                self._keep(averaged(rows, of_means), keep & is_sbr)
-                rows, keep = rows._replace(values=rows.values[:, :wanted]), keep & ~is_sbr
-            self._keep(rows, keep)
-            source.releases.update(filter(None, distinct(rows.ids[:, RELEASE])))
-            if version := chunk.labels.get("version"):
-                source.versions.update(filter(None, map(whole_number, version.texts)))
+        for chunk in table.chunks(columns_to_read, self._threads):
+            classified = classifier.classify(chunk)
+            self._take_stock(classified, given)
+            rows = classified.rows
+            keep = classified.usable & self.kept.may_be_needed(rows)
+            self._note_contradictions(chunk, header, rows, keep)
+            if may_have_sbr_draws:
+                self._keep_covariate_draws(rows, keep, origin_of_means)
+            else:
+                self.kept.add(rows, keep)
+            _note_versions(source, chunk, rows)
             if "sex" in chunk.labels:
-                sexes.update(text for text in chunk.labels["sex"].texts if text)
-        table.remarks += _remarks_on(header, sexes, has_rows=bool(inventory.kinds))
+                sexes.update(filter(None, chunk.labels["sex"].texts))
+        table.remarks += _remarks_on(header, sexes, has_usable_rows=bool(inventory.kinds))
 
-    def _keep(self, rows: Rows, keep: Mask) -> None:
-        if keep.any():
-            self.rows.append(rows.where(keep, self._shelf.put(rows.values, np.flatnonzero(keep))))
+    def _take_stock(self, classified: ClassifiedChunk, given: InputTable) -> None:
+        """Record what a chunk holds, whether or not this build needs it."""
+        self.doubts += classified.doubts
+        usable_ids = classified.rows.ids
+        if not classified.usable.all():  # most chunks are spared the copy
+            usable_ids = usable_ids[classified.usable]
+        given.inventory.add(usable_ids, classified.unused)
+        if given.source.priority == ORDINARY:
+            self.kept.note_causes(usable_ids)
 
-    def _note_causes(self, ids: Ints) -> None:
-        latest = max(self.cause_years, default=0)
-        self.cause_places.update(distinct(ids[:, PLACE]))
-        self.cause_years.update(distinct(ids[:, YEAR]))
-        if self._settings.years == "latest" and max(self.cause_years, default=0) > latest:
-            masks = [self._in_years(rows) for rows in self.rows]
-            self.rows = [rows.where(m) for rows, m in zip(self.rows, masks, strict=True) if m.any()]
+    def _note_contradictions(self, chunk: Chunk, header: Header, rows: Rows, keep: Mask) -> None:
+        file_name = rows.origin.source.name
+        for place, problem in contradictions(chunk, header, rows.ids[:, PLACE], keep):
+            self.contradictions[place].add(f"in {file_name}, {printable(problem)}")
 
-    def _in_years(self, rows: Rows) -> Mask:
-        years = self._settings.years
-        if isinstance(years, tuple):
-            return np.isin(rows.ids[:, YEAR], years)
-        return rows.ids[:, YEAR] >= (max(self.cause_years, default=0) if years == "latest" else 0)
-
-    def _needed(self, rows: Rows) -> Mask:
-        keep = self._in_years(rows)
-        # Summaries are small, and any of them may be what gives the population.
-        if rows.origin.draws:
-            keep &= np.isin(rows.ids[:, KIND], self._wanted_draws)
-            if requests := self._settings.locations:
-                places = rows.ids[:, PLACE]
-                keep &= np.isin(places, self.gazetteer.may_be_wanted(places, requests))
-        return keep
+    def _keep_covariate_draws(self, rows: Rows, keep: Mask, origin_of_means: Origin) -> None:
+        """Keep the SBR as the mean of all its draws, and other rows with the draws to be built."""
+        is_sbr = IS_SBR[rows.ids[:, KIND]]
+        self.kept.add(averaged(rows, origin_of_means), keep & is_sbr)
+        built_draws = rows.values[:, : len(rows.origin.draws)]
+        self.kept.add(rows._replace(values=built_draws), keep & ~is_sbr)
 
 
-def _remarks_on(header: Header, sexes: set[str], has_rows: bool) -> Iterator[str]:
-    if "risk" in header.labels and not has_rows:
+def _preferred_life_table(old: Reference, new: Reference) -> Reference:
+    """Return the life table of higher priority. Two of equal priority must be the same."""
+    assert new.source
+    if old.source is None:
+        return new
+    if old.source.priority != new.source.priority:
+        return new if new.source.priority > old.source.priority else old
+    if old.table != new.table:
+        raise InputError(f"{old.where} and {new.where} are different life tables. Keep one.")
+    # The name decides, so that the order of the files does not show in the provenance.
+    return new if new.source.name < old.source.name else old
+
+
+def _note_versions(source: Source, chunk: Chunk, rows: Rows) -> None:
+    """Add a chunk's release and version ids to its source, for the provenance."""
+    source.releases.update(filter(None, distinct(rows.ids[:, RELEASE])))
+    if "version" in chunk.labels:
+        versions = map(whole_number, chunk.labels["version"].texts)
+        source.versions.update(filter(None, versions))
+
+
+def _remarks_on(header: Header, sexes: set[str], has_usable_rows: bool) -> Iterator[str]:
+    """Yield the reasons why a whole table of estimates may be going unused."""
+    if "risk" in header.labels and not has_usable_rows:
         yield "is by risk factor, and a build needs the causes' totals."
-    if sexes and not any(map(labels.is_english, sexes)):
+    if sexes and not any(map(is_english, sexes)):
         yield "has no ids, and names not in English. Download it with ids."
-    if header.layout.of_covariates and "covariate" not in header.labels and not has_rows:
+    if header.layout.of_covariates and "covariate" not in header.labels and not has_usable_rows:
         yield (
             "has no covariate_id, so it is not used. "
             "If it holds the SBR, name it in the setting stillbirth_ratio_file."
         )
-
-
-def _wanted_kinds(settings: Settings) -> list[int]:
-    usable = needs.usable(needs.select(settings.causes, needs.switched_on(settings)))
-    series = {*usable, *needs.ylls_of(usable), YLDS_PAST_54}
-    return [
-        number
-        for number, kind in enumerate(KINDS)
-        if kind.series in series or kind.series.entity == OTHER_DIRECT_BY_NAME
-    ]

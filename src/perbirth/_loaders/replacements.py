@@ -17,32 +17,24 @@ from perbirth._model.gbd import Series
 from perbirth._text import listing, suggestion
 
 _KIND: FindingKind = "unused_input"
-Replaced = set[tuple[str, Series | None]]  # by table; None for its life table
+# What replaced other data: where each table is, and its series, or None for its life table.
+Replaced = set[tuple[str, Series | None]]
 
 
 class Replacements:
+    """The tables that were given to replace other data: overrides, and the file of the SBR."""
+
     def __init__(self, extracts: Extracts, places: Sequence[Place]) -> None:
-        self._tables = [one for one in extracts.inventories if one.replaces]
-        self._overrides = [
-            one for one in self._tables if one.source and one.source.priority == OVERRIDE
-        ]
+        self._tables = [table for table in extracts.inventories if table.replaces]
+        self._overrides = [table for table in self._tables if _is_override(table)]
         self._places = places
-        self._in_extracts = {
-            token
-            for one in extracts.inventories
-            if one.kinds and not one.replaces
-            for token in one.places
-        }
+        self._tokens_in_extracts = _tokens_in_ordinary_tables(extracts.inventories)
 
     def require_rows(self) -> None:
-        """A file that was named to replace something must hold something."""
-        useful = [
-            one.source
-            for one in self._tables
-            if one.kinds or one.countries or one.holds is Holds.LIFE_TABLE
-        ]
+        """Refuse a file that was named to replace something, but holds nothing usable."""
+        useful_files = [table.source for table in self._tables if _holds_something(table)]
         for table in self._tables:
-            if table.source not in useful:
+            if table.source not in useful_files:
                 problem = (
                     f"{table.where}: was given to replace other data, but has no row that a build "
                     "can use. Check its ids, ages and sex; `perbirth scan` shows what it holds."
@@ -50,75 +42,119 @@ class Replacements:
                 raise InputError("\n  ".join([problem, *table.unused()]))
 
     def unusable_at(self, place: Place) -> Iterator[Note]:
-        """Override rows that no build could use. A usable series may have other sexes or ages."""
+        """Yield a warning for the override rows of a place that no build could use.
+
+        A series that has usable rows gets none, as it may well come with other sexes or ages.
+        """
         for table in self._overrides:
             assert table.source
-            held = _held(table, place)
-            for (token, series, why), row in table.strays.items():
-                if token in place.tokens and series not in held:
-                    what = f"its {as_shown(series)}" if series else "what it holds"
-                    message = (
-                        f"the override {table.source.name} has rows, from row {row}, with {why}, "
-                        f"so {what} cannot be used"
-                    )
-                    yield Note(series=series, message=message, kind=_KIND, level="warning")
+            usable_series = _series_at(table, place)
+            for stray, first_row in table.strays.items():
+                if stray.token not in place.tokens or stray.series in usable_series:
+                    continue
+                subject = f"its {as_shown(stray.series)}" if stray.series else "what it holds"
+                message = (
+                    f"the override {table.source.name} has rows, from row {first_row}, with "
+                    f"{stray.faults}, so {subject} cannot be used"
+                )
+                yield Note(series=stray.series, message=message, kind=_KIND, level="warning")
 
     def nowhere(self) -> Iterator[tuple[Place, Finding]]:
-        """Override rows for a location that is in no extract. They may be meant for any."""
-        for table in self._overrides:
-            tokens = {*table.held, *(token for token, _, _ in table.strays)}
-            for place in self._places:
-                if tokens.intersection(place.tokens) and self._in_extracts.isdisjoint(place.tokens):
-                    yield place, self._unplaced(table, place)
+        """Yield a warning for each location of an override that is in no extract.
 
-    def _unplaced(self, table: Inventory, place: Place) -> Finding:
-        id, name = place.location
-        known = [
-            one.location.name for one in self._places if self._in_extracts.intersection(one.tokens)
-        ]
-        hint = suggestion(name, known) if place.spellings else ""
-        what = "; ".join(gbd.describe(map(as_shown, _held(table, place)))) or "rows"
-        where = f"'{name}'" + f" (id {id})" * (id is not None) if place.spellings else f"id {id}"
+        Its rows may be meant for any location.
+        """
+        for table in self._overrides:
+            tokens = {*table.series_by_place, *(stray.token for stray in table.strays)}
+            for place in self._places:
+                if tokens.intersection(place.tokens) and not self._is_in_extracts(place):
+                    yield place, self._unknown_location(table, place)
+
+    def _is_in_extracts(self, place: Place) -> bool:
+        return not self._tokens_in_extracts.isdisjoint(place.tokens)
+
+    def _unknown_location(self, table: Inventory, place: Place) -> Finding:
+        hint = ""
+        if place.spellings:
+            known = [other.location.name for other in self._places if self._is_in_extracts(other)]
+            hint = suggestion(place.location.name, known)
+        contents = "; ".join(gbd.describe(map(as_shown, _series_at(table, place)))) or "rows"
         message = (
-            f"{table.where}: has {what} for the location {where}, which is in no extract.{hint}"
+            f"{table.where}: has {contents} for the location {_name_and_id(place)}, "
+            f"which is in no extract.{hint}"
         )
         return new_finding(kind=_KIND, level="warning", message=message)
 
     def idle(self, used: Mapping[Place, Replaced]) -> Iterator[str]:
-        """What could have been used but was not, given what each built location did use."""
-        anywhere = {entry for entries in used.values() for entry in entries}
-        working = [
-            one.source for one in self._tables if any(where == one.where for where, _ in anywhere)
-        ]
+        """Yield a line for what replaced nothing, given what each built location did use."""
+        used_anywhere: Replaced = set().union(*used.values())
+        used_tables = {where for where, _ in used_anywhere}
+        used_files = [table.source for table in self._tables if table.where in used_tables]
         for table in self._tables:
-            if table.source not in working:
+            if table.source not in used_files:
                 yield (
                     f"{table.where}: replaced nothing. It has no series for the locations, years "
                     "and causes that were built."
                 )
-            elif table in self._overrides:
-                yield from _idle_series(table, used, anywhere)
+            elif _is_override(table):
+                yield from _idle_series(table, used, used_anywhere)
 
 
-def _held(table: Inventory, place: Place) -> set[Series]:
-    return {series for token in place.tokens for series in table.held.get(token, ())}
+def _is_override(table: Inventory) -> bool:
+    return table.source is not None and table.source.priority == OVERRIDE
+
+
+def _holds_something(table: Inventory) -> bool:
+    return bool(table.kinds or table.countries) or table.holds is Holds.LIFE_TABLE
+
+
+def _tokens_in_ordinary_tables(tables: Sequence[Inventory]) -> set[int]:
+    tokens = set()
+    for table in tables:
+        if table.kinds and not table.replaces:
+            tokens.update(table.places)
+    return tokens
+
+
+def _series_at(table: Inventory, place: Place) -> set[Series]:
+    return {series for token in place.tokens for series in table.series_by_place.get(token, ())}
+
+
+def _name_and_id(place: Place) -> str:
+    """Return as much of a place's name and id as the files give."""
+    location = place.location
+    if not place.spellings:
+        return f"id {location.id}"
+    if location.id is None:
+        return f"'{location.name}'"
+    return f"'{location.name}' (id {location.id})"
 
 
 def _idle_series(
-    table: Inventory, used: Mapping[Place, Replaced], anywhere: Replaced
+    table: Inventory, used: Mapping[Place, Replaced], used_anywhere: Replaced
 ) -> Iterator[str]:
-    by_places = defaultdict(list)
+    """Yield a line for each group of a table's series that went unused in the same locations."""
+    by_locations = defaultdict(list)
     for series in table.series:
-        names = tuple(
-            place.location.name
-            for place, entries in used.items()
-            if series in _held(table, place) and (table.where, series) not in entries
-        )
-        if names or (table.where, series) not in anywhere:
-            by_places[names].append(as_shown(series))
-    for names, group in sorted(by_places.items(), key=lambda item: item[0]):
+        names = _locations_without_use(table, series, used)
+        if names or (table.where, series) not in used_anywhere:
+            by_locations[names].append(as_shown(series))
+    for names in sorted(by_locations):
+        problem = f"its {'; '.join(gbd.describe(by_locations[names]))} replaced nothing"
+        if names:
+            problem += f" in {listing(names, 5)}"
         yield (
-            f"{table.where}: its {'; '.join(gbd.describe(group))} replaced nothing"
-            + (f" in {listing(names, 5)}" if names else "")
-            + ". Check the locations, years and causes against those that were built."
+            f"{table.where}: {problem}. "
+            "Check the locations, years and causes against those that were built."
         )
+
+
+def _locations_without_use(
+    table: Inventory, series: Series, used: Mapping[Place, Replaced]
+) -> tuple[str, ...]:
+    """Return the built locations for which the table has the series, but which did not use it."""
+    return tuple(
+        place.location.name
+        for place, replaced in used.items()
+        if series in _series_at(table, place) and (table.where, series) not in replaced
+    )

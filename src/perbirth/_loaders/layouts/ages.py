@@ -1,8 +1,8 @@
 """What an age label means. A bare number is an id only where the file shows that it is."""
 
 import re
-from collections.abc import Callable, Collection
-from enum import Enum
+from collections.abc import Collection
+from functools import cached_property
 
 from perbirth._errors import InputError
 from perbirth._loaders.forms.numbers import is_blank, whole_number
@@ -17,13 +17,15 @@ ALL_AGES = gbd.AGES
 OLDER = ALL_AGES + 1  # plus the number of a group from 55-59 on
 YEAR_OF_AGE = 100  # plus the age, for a single year
 
-_FIRST_SINGLE_ID, _LAST_SINGLE_ID = 49, 142  # GBD's ids for the ages 1 to 94
+_SINGLE_YEAR_IDS = range(49, 143)  # GBD's ids for the ages 1 to 94
 # The ids of GBD's age groups and usual aggregates, from IHME's codebook for GBD 2021.
 _KNOWN_IDS = {
     *range(1, 29),
     *(30, 31, 32, 33, 34, 37, 39, 41, 42, 44, 45, 148, 157, 158, 159, 160, 162, 164, 169),
     *(188, 197, 199, 206, 215, 218, 228, 232, 234, 235, 238, 243, 284, 388, 389, 420),
 }
+# GBD has no groups with these ids, and any run of ages from 10 to 54 has them all.
+_NEVER_IDS = {29, 35, 36}
 _AGGREGATES = {
     22: "All ages",
     24: "15-49 years",
@@ -47,41 +49,60 @@ _ONE_YEAR = re.compile(r"(\d\d) ?(?:years?|yrs)(?: old)?")
 _ANY_NAME = re.compile(r"all ages|(<|under) ?\d.*|\d+ ?(-|to|\+|plus|year|month|day).*")
 
 
-class Bare(Enum):
-    """What the bare numbers in a column of ages are."""
+class AgeColumn:
+    """Reads the age labels of one table."""
 
-    IDS = "ids"
-    YEARS = "years"
+    def __init__(self, table: Table[Header], threads: int) -> None:
+        self._table = table
+        self._threads = threads
+        self._is_id_column = table.header.holds_ids("age")
+
+    @cached_property
+    def _numbers_are_ids(self) -> bool:
+        # This may read the whole table, so it waits until a bare number is met.
+        return self._is_id_column or _bare_numbers_are_ids(self._table, self._threads)
+
+    def to_age(self, text: str) -> int:
+        """Return the age that a label stands for, or OTHER or UNREADABLE."""
+        number = whole_number(text)
+        if number is not None:
+            return age_of_id(number) if self._numbers_are_ids else _age_of_year(number)
+        if self._is_id_column or is_blank(text):
+            return UNREADABLE
+        return age_of_name(fold(text))
+
+    def in_words(self, text: str) -> str:
+        """Return a label as a message gives it, for a row that is of no use at its age."""
+        if self.to_age(text) >= YEAR_OF_AGE:
+            return "single years, whose rates cannot be added up"
+        number = whole_number(text)
+        if number is None:
+            return text
+        if not self._numbers_are_ids:
+            return "other single years"
+        if number in gbd.OLDER_GROUP_IDS:
+            return "55 and over"
+        return _AGGREGATES.get(number, f"id {number}")
 
 
-def _is_ids_only(header: Header, sexes: Collection[str]) -> bool:
-    """The Results Tool's download without names has ids under the headings sex, age and so on."""
-    return header.column("sex") == "sex" and any(whole_number(one) is not None for one in sexes)
+def _bare_numbers_are_ids(table: Table[Header], threads: int) -> bool:
+    """Return whether the bare numbers in a column of ages are ids, or else ages in years.
 
+    The whole column decides, since its first rows may look like either.
+    """
+    ages, sexes = _all_ages_and_sexes(table, threads)
+    numbers = {number for number in map(whole_number, ages) if number is not None}
+    column = table.header.column("age")
+    is_column_of_names = column.endswith("_name")
 
-def bare_numbers(table: Table[Header], threads: int) -> Bare:
-    """Settled by the whole column, since its first rows may look like either."""
-    header = table.header
-    ages: set[str] = set()
-    sexes: set[str] = set()
-    for chunk in table.chunks(0, threads):
-        ages.update(chunk.labels["age"].texts)
-        sexes.update(chunk.labels["sex"].texts if "sex" in chunk.labels else ())
-    numbers = {number for text in ages if (number := whole_number(text)) is not None}
-    column = header.column("age")
-
-    if any(_ANY_NAME.fullmatch(fold(text)) for text in ages):
-        return Bare.YEARS
-    # GBD has no groups with these ids, and any run of ages from 10 to 54 has them all.
-    if numbers >= {29, 35, 36}:
-        return Bare.YEARS
-    if _is_ids_only(header, sexes) and not column.endswith("_name"):
-        return Bare.IDS
-    holds_groups = numbers >= set(gbd.AGE_GROUP_IDS) or numbers == {gbd.ALL_AGES_ID}
-    if holds_groups and numbers <= _KNOWN_IDS:
-        return Bare.IDS
-    if column.endswith("_name"):
-        return Bare.YEARS
+    if _has_age_names(ages) or numbers >= _NEVER_IDS:
+        return False
+    if _is_download_without_names(table.header, sexes) and not is_column_of_names:
+        return True
+    if _look_like_ids(numbers):
+        return True
+    if is_column_of_names:
+        return False
     raise InputError(
         f"{table.where}: the column {column} holds bare numbers ({spans(numbers)}), and nothing "
         "shows whether they are GBD's age group ids or ages in years. Name the column age_id if "
@@ -89,56 +110,70 @@ def bare_numbers(table: Table[Header], threads: int) -> Bare:
     )
 
 
+def _all_ages_and_sexes(table: Table[Header], threads: int) -> tuple[set[str], set[str]]:
+    ages: set[str] = set()
+    sexes: set[str] = set()
+    for chunk in table.chunks(0, threads):
+        ages.update(chunk.labels["age"].texts)
+        if "sex" in chunk.labels:
+            sexes.update(chunk.labels["sex"].texts)
+    return ages, sexes
+
+
+def _has_age_names(ages: Collection[str]) -> bool:
+    return any(_ANY_NAME.fullmatch(fold(text)) for text in ages)
+
+
+def _is_download_without_names(header: Header, sexes: Collection[str]) -> bool:
+    """Return whether the table has ids under plain headings, as the Results Tool may give."""
+    return header.column("sex") == "sex" and any(whole_number(sex) is not None for sex in sexes)
+
+
+def _look_like_ids(numbers: set[int]) -> bool:
+    has_usable_groups = numbers >= set(gbd.AGE_GROUP_IDS) or numbers == {gbd.ALL_AGES_ID}
+    return has_usable_groups and numbers <= _KNOWN_IDS
+
+
 def age_of_id(id: int) -> int:
     if id in gbd.AGE_GROUP_IDS:
         return gbd.AGE_GROUP_IDS.index(id)
     if id in gbd.OLDER_GROUP_IDS:
         return OLDER + gbd.OLDER_GROUP_IDS.index(id)
-    if _FIRST_SINGLE_ID <= id <= _LAST_SINGLE_ID:
-        return _of_year(id - _FIRST_SINGLE_ID + 1)
+    if id in _SINGLE_YEAR_IDS:
+        return _age_of_year(1 + _SINGLE_YEAR_IDS.index(id))
     return ALL_AGES if id == gbd.ALL_AGES_ID else OTHER
 
 
-def _of_year(age: int) -> int:
-    return YEAR_OF_AGE + age if gbd.AGE_STARTS[0] <= age < gbd.AGE_END else OTHER
+def age_of_name(name: str) -> int:
+    """Return the age that a folded name stands for, or OTHER."""
+    if name == "all ages":
+        return ALL_AGES
+    if is_date_of_10_to_14(name):
+        return 0
+    single_year = _ONE_YEAR.fullmatch(name)
+    if single_year:
+        return _age_of_year(int(single_year[1]))
+    span = _SPAN.fullmatch(name)
+    if span:
+        return _age_of_span(first=int(span[1]), last=int(span[2]))
+    if _LAST_GROUP.fullmatch(name):
+        return OLDER + len(gbd.OLDER_STARTS) - 1
+    return OTHER
 
 
 def is_date_of_10_to_14(name: str) -> bool:
     return bool(_TEN_TO_FOURTEEN.fullmatch(name))
 
 
-def age_of_name(name: str) -> int:
-    if name == "all ages":
-        return ALL_AGES
-    if is_date_of_10_to_14(name):
-        return 0
-    if year := _ONE_YEAR.fullmatch(name):
-        return _of_year(int(year[1]))
-    span = _SPAN.fullmatch(name)
-    start = int(span[1]) if span and int(span[2]) == int(span[1]) + 4 else 0
-    if start in gbd.AGE_STARTS:
-        return gbd.AGE_STARTS.index(start)
-    if start in gbd.OLDER_STARTS[:-1]:
-        return OLDER + gbd.OLDER_STARTS.index(start)
-    return OLDER + gbd.AGES - 1 if _LAST_GROUP.fullmatch(name) else OTHER
+def _age_of_year(years: int) -> int:
+    return YEAR_OF_AGE + years if gbd.AGE_STARTS[0] <= years < gbd.AGE_END else OTHER
 
 
-def to_age(header: Header, text: str, bare: Callable[[], Bare]) -> int:
-    holds_ids = header.holds_ids("age")
-    if (number := whole_number(text)) is not None:
-        return age_of_id(number) if holds_ids or bare() is Bare.IDS else _of_year(number)
-    return UNREADABLE if holds_ids or is_blank(text) else age_of_name(fold(text))
-
-
-def age_in_words(header: Header, text: str, bare: Callable[[], Bare]) -> str:
-    """For a message about a row that is of no use at its age."""
-    if to_age(header, text, bare) >= YEAR_OF_AGE:
-        return "single years, whose rates cannot be added up"
-    number = whole_number(text)
-    if number is None:
-        return text
-    if not (header.holds_ids("age") or bare() is Bare.IDS):
-        return "other single years"
-    if number in gbd.OLDER_GROUP_IDS:
-        return "55 and over"
-    return _AGGREGATES.get(number, f"id {number}")
+def _age_of_span(first: int, last: int) -> int:
+    if last + 1 - first != gbd.AGE_WIDTH:
+        return OTHER
+    if first in gbd.AGE_STARTS:
+        return gbd.AGE_STARTS.index(first)
+    if first in gbd.OLDER_STARTS[:-1]:  # the last group has no end
+        return OLDER + gbd.OLDER_STARTS.index(first)
+    return OTHER

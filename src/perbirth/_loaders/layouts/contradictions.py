@@ -12,40 +12,49 @@ from perbirth._model import gbd
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE
 from perbirth._text import fold
 
-# GBD has used the names within each of these for more than one of its ids.
-_ALIKE = {
-    "cause": {one.id for one in (OTHER_DIRECT_BY_NAME, OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE)},
+# By role, the ids among which GBD has used one name for more than one id.
+_IDS_THAT_SHARE_NAMES = {
+    "cause": {OTHER_DIRECT_BY_NAME.id, OTHER_DIRECT_CORE.id, OTHER_DIRECT_WHOLE.id},
     "measure": {gbd.FERTILITY_IN_GHDX, gbd.FERTILITY_IN_RESULTS},
 }
 # No build reads these, but one may stand in the place of a series that it does read.
 _OTHER_MEASURES = {"dalys": 2, "dalys (disability-adjusted life years)": 2, "prevalence": 5}
 
 
-def _contradict(role: str, id_text: str, name: str) -> bool:
-    if (id := whole_number(id_text)) is None:
-        return False
-    named = age_of_name(fold(name)) if role == "age" else id_of_name(role, name)
-    if role == "measure":
-        named = _OTHER_MEASURES.get(fold(name), named)
-        # "Deaths per 100,000 live births" is a name of the mortality ratio.
-        id = gbd.DEATHS if (id, named) == (gbd.RATIO, gbd.DEATHS) else id
-    id = age_of_id(id) if role == "age" else id
-    return named not in (OTHER, id) and not {id, named} <= _ALIKE.get(role, set())
-
-
 def contradictions(
     chunk: Chunk, header: Header, places: Ints, used: Mask
 ) -> Iterator[tuple[int, str]]:
-    """Each location that has such rows among those used, with what they say."""
+    """Yield each location that has such rows among those used, with what the rows say."""
     for role in ("cause", "measure", "metric", "sex", "age"):
-        if header.holds_ids(role) and (names := chunk.labels.get(f"{role}_words")):
-            ids = chunk.labels[role]
-            pairs = ids.codes * len(names.texts) + names.codes
-            for pair in distinct(pairs):
-                id, name = ids.texts[pair // len(names.texts)], names.texts[pair % len(names.texts)]
-                if _contradict(role, id, name):
-                    for place in distinct(places[used & (pairs == pair)]):
-                        yield (
-                            place,
-                            f"rows have the {header.column(role)} {id}, but the name '{name}'",
-                        )
+        names = chunk.labels.get(f"{role}_words")
+        if names is None or not header.holds_ids(role):
+            continue
+        ids = chunk.labels[role]
+        # Each pair of an id and a name gets one number, so that it is looked at only once.
+        pairs = ids.codes * len(names.texts) + names.codes
+        for pair in distinct(pairs):
+            id_code, name_code = divmod(pair, len(names.texts))
+            id_text = ids.texts[id_code]
+            name = names.texts[name_code]
+            if _contradict(role, id_text, name):
+                problem = f"rows have the {header.column(role)} {id_text}, but the name '{name}'"
+                for place in distinct(places[used & (pairs == pair)]):
+                    yield place, problem
+
+
+def _contradict(role: str, id_text: str, name: str) -> bool:
+    """Return whether a name is known, and stands for something other than the id does."""
+    id = whole_number(id_text)
+    if id is None:
+        return False
+    if role == "age":
+        return age_of_name(fold(name)) not in (OTHER, age_of_id(id))
+    named_id = id_of_name(role, name)
+    if role == "measure":
+        named_id = _OTHER_MEASURES.get(fold(name), named_id)
+        # "Deaths per 100,000 live births" is a name of the mortality ratio.
+        if id == gbd.RATIO and named_id == gbd.DEATHS:
+            return False
+    if named_id in (OTHER, id):
+        return False
+    return not {id, named_id} <= _IDS_THAT_SHARE_NAMES.get(role, set())

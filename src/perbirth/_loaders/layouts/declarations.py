@@ -7,8 +7,8 @@ from enum import Enum
 from perbirth._model import gbd
 
 DRAW = "draw_*"  # stands for the columns draw_0, draw_1 and so on
-MID_YEAR = "*.5"  # and this for 2000.5, 2001.5 and so on
-CODEBOOK = "variable:"  # a first column headed so, with the colon
+MID_YEAR = "*.5"  # stands for the columns 2000.5, 2001.5 and so on
+CODEBOOK = "variable:"  # stands for a first column with this heading, colon included
 
 # The columns that can tell each thing about a row, best first: ids win over names.
 ROLES = {
@@ -30,7 +30,7 @@ ROLES = {
     "measure_words": ("measure_name", "measure"),
     "metric_words": ("metric_name", "metric"),
     "unit": ("unit", "units", "unit_name"),
-    # These are held against the ids, and the first shows whether the names are translated.
+    # These names are compared with the ids. Those of sex also show whether names are translated.
     "sex_words": ("sex_name", "sex"),
     "cause_words": ("cause_name", "cause"),
     "age_words": ("age_group_name", "age_name"),
@@ -51,12 +51,14 @@ class Holds(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The columns and conventions of one kind of table."""
+
     name: str
     # It is recognised by having a column from each group of `marks`, and none from `never`.
     marks: tuple[tuple[str, ...], ...]
     never: tuple[str, ...] = ()
     tells: tuple[str, ...] = ()  # the roles that it must have a column for
-    labels: Mapping[str, str] = field(default_factory=dict)  # by role, columns of its very own
+    labels: Mapping[str, str] = field(default_factory=dict)  # by role, columns that ROLES lacks
     mean: str = ""
     interval: tuple[str, ...] = ()  # lower and upper bound, which may be left out together
     values: tuple[str, ...] = ()  # its columns of numbers, where they are no mean and interval
@@ -66,7 +68,7 @@ class Layout:
     unit_is_certain: bool = True
     implies: Mapping[str, int] = field(default_factory=dict)  # ids, by role
     of_covariates: bool = False
-    why_unused: str = ""  # where it gives a build nothing
+    why_unused: str = ""  # the reason, if the layout gives a build nothing
 
 
 _DRAWS = Layout(
@@ -165,14 +167,14 @@ _IGME = Layout(
     holds=Holds.STILLBIRTHS,
     per=1000,  # total births
 )
-# It has its data's columns, behind one that starts "Variable:", "Label:", "Value coding:".
+# A codebook has its data's columns, behind one with "Variable:", "Label:", "Value coding:".
 _CODEBOOK = Layout(
     "GHDx codebook",
     marks=((CODEBOOK,),),
     holds=Holds.NOTHING,
     why_unused="a codebook describes other files",
 )
-# It is what remains of a table with ids and names that fits none of the others.
+# A table with location ids and names that fits no other layout still tells which id has which name.
 NAMES = Layout("location names", marks=(ROLES["location_id"], ROLES["location"]), holds=Holds.NAMES)
 
 # The first that fits is taken, so each comes before any whose marks it also has.

@@ -1,24 +1,18 @@
 """From a chunk of any layout to the rows that a build could use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perbirth._arrays import Floats, Ints, Mask, grouped, is_amount
 from perbirth._errors import InputError
 from perbirth._loaders.forms.numbers import whole_number
 from perbirth._loaders.forms.table import Chunk, Flaws, Labels, Table, combinations
-from perbirth._loaders.layouts.ages import (
-    ALL_AGES,
-    OLDER,
-    YEAR_OF_AGE,
-    age_in_words,
-    bare_numbers,
-    to_age,
-)
+from perbirth._loaders.layouts.ages import ALL_AGES, OLDER, YEAR_OF_AGE, AgeColumn
+from perbirth._loaders.layouts.gazetteer import Gazetteer
 from perbirth._loaders.layouts.headers import Header
 from perbirth._loaders.layouts.labels import (
     KINDS,
@@ -31,40 +25,49 @@ from perbirth._loaders.layouts.labels import (
     to_meaning,
     to_year,
 )
-from perbirth._loaders.layouts.locations import Gazetteer
 from perbirth._loaders.layouts.sources import SBR_FILE, Origin
 from perbirth._model import gbd
 from perbirth._model.gbd import Series
 
-KIND, PLACE, YEAR, AGE, RELEASE, ROW = range(6)
+# The columns of `Rows.ids`.
+ID_COLUMNS = 6
+KIND, PLACE, YEAR, AGE, RELEASE, ROW = range(ID_COLUMNS)
+
+# These are indexed by kind.
 IS_SBR = np.array([kind.series == gbd.SBR for kind in KINDS])
 IS_OLDER = np.array([kind.series.older for kind in KINDS])
-_OLDER_KINDS = np.array([*OLDER_KINDS, OTHER])
-# Single years of age can be added up where the rows are counts.
 _IS_COUNT = np.array([not kind.is_rate for kind in KINDS])
+_OLDER_KINDS = np.array([*OLDER_KINDS, OTHER])  # the last is for the kind OTHER, which is -1
+
+_ROLES_THAT_TELL_SERIES = ("measure", "cause", "sequela", "covariate")
+_LONGEST_QUOTE = 40  # characters of a label in a message
 
 
 class Rows(NamedTuple):
+    """Labelled rows of one table."""
+
     origin: Origin
     ids: Ints  # (row, 6): kind, place, year, age, release and row number
     values: Floats
     flaws: Flaws  # by row number and column
 
-    def where(self, keep: Mask | Ints, values: Floats | None = None) -> "Rows":
-        """``values`` are those of the kept rows, if they are copied already."""
+    def where(self, keep: Mask | Ints) -> "Rows":
+        """Return a copy of some of the rows."""
         ids = self.ids[keep]
-        kept = set(ids[:, ROW].tolist()) if self.flaws else set()
-        flaws = {cell: flaw for cell, flaw in self.flaws.items() if cell[0] in kept}
-        return Rows(self.origin, ids, self.values[keep] if values is None else values, flaws)
+        flaws = {}
+        if self.flaws:
+            kept = set(ids[:, ROW].tolist())
+            flaws = {cell: flaw for cell, flaw in self.flaws.items() if cell[0] in kept}
+        return Rows(self.origin, ids, self.values[keep], flaws)
 
     @classmethod
     def joined(cls, pieces: Sequence["Rows"]) -> "Rows":
-        """Pieces of one table."""
+        """Return the pieces of one table as a single piece."""
         if len(pieces) == 1:
             return pieces[0]
-        ids = np.concatenate([one.ids for one in pieces])
-        values = np.concatenate([one.values for one in pieces])
-        flaws = {cell: flaw for one in pieces for cell, flaw in one.flaws.items()}
+        ids = np.concatenate([piece.ids for piece in pieces])
+        values = np.concatenate([piece.values for piece in pieces])
+        flaws = {cell: flaw for piece in pieces for cell, flaw in piece.flaws.items()}
         return cls(pieces[0].origin, ids, values, flaws)
 
 
@@ -78,7 +81,7 @@ class Doubt:
     message: str
 
 
-class Unused(NamedTuple):
+class UnusedRows(NamedTuple):
     """Rows that no build can use, all for the same reasons."""
 
     series: Series | None
@@ -86,11 +89,68 @@ class Unused(NamedTuple):
     ids: Ints
 
 
-class Classified(NamedTuple):
+class ClassifiedChunk(NamedTuple):
     rows: Rows  # all of the chunk's
     usable: Mask
     doubts: list[Doubt]
-    unused: list[Unused]
+    unused: list[UnusedRows]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LabelledChunk:
+    """A chunk, and what its labels were read as. Each array has an element for each row."""
+
+    chunk: Chunk
+    meanings: list[Meaning]  # each once
+    meaning_index: Ints
+    kind: Ints
+    place: Ints
+    year: Ints
+    age: Ints
+
+    def meaning_of(self, row: int) -> Meaning:
+        return self.meanings[int(self.meaning_index[row])]
+
+    def has_meaning(self, condition: Callable[[Meaning], bool]) -> Mask:
+        return np.array([condition(meaning) for meaning in self.meanings], bool)[self.meaning_index]
+
+    def ids(self) -> Ints:
+        """Return the array for `Rows.ids`."""
+        count = len(self.kind)
+        ids = np.empty((count, ID_COLUMNS), np.int64)
+        ids[:, KIND] = self.kind
+        ids[:, PLACE] = self.place
+        ids[:, YEAR] = self.year
+        ids[:, AGE] = self.age
+        releases = self.chunk.labels.get("release")
+        ids[:, RELEASE] = releases.map(_to_release) if releases else 0
+        ids[:, ROW] = self.chunk.first_row + np.arange(count)
+        return ids
+
+    def count_unreadable(self) -> NDArray[np.int8]:
+        """Return how many of each row's location, year and age cannot be read."""
+        unreadable = [labels == UNREADABLE for labels in (self.place, self.year, self.age)]
+        counts: NDArray[np.int8] = np.add.reduce(unreadable, dtype=np.int8)
+        return counts
+
+    def unreadable_role(self, row: int) -> str:
+        """Return the role of the first label that cannot be read, in a row that has one."""
+        role = self.meaning_of(row).unreadable_role
+        if role:
+            return role
+        if self.place[row] == UNREADABLE:
+            return "location_id" if "location_id" in self.chunk.labels else "location"
+        return "year" if self.year[row] == UNREADABLE else "age"
+
+    def fits_age(self) -> Mask:
+        """Return the rows whose age suits their series, or cannot be read."""
+        is_group = (self.age >= 0) & (self.age < ALL_AGES)
+        # Single years of age can be added up where the rows are counts.
+        can_add_up = (self.age >= YEAR_OF_AGE) & (_IS_COUNT[self.kind] | (self.kind == OTHER))
+        is_sbr = self.has_meaning(lambda meaning: meaning.series == gbd.SBR)
+        suits = np.where(is_sbr, self.age == ALL_AGES, is_group | can_add_up)
+        fits: Mask = suits | (self.age == UNREADABLE)
+        return fits
 
 
 class Classifier:
@@ -99,133 +159,150 @@ class Classifier:
     def __init__(
         self, table: Table[Header], origin: Origin, gazetteer: Gazetteer, threads: int
     ) -> None:
-        self._header, self._origin, self._gazetteer = table.header, origin, gazetteer
+        self._header = table.header
+        self._origin = origin
+        self._gazetteer = gazetteer
+        self._age_column = AgeColumn(table, threads)
         self._roles = [role for role in MEANING_ROLES if role in table.header.labels]
-        self._known: dict[tuple[str, ...], Meaning] = {}
-        self._bare = cache(partial(bare_numbers, table, threads))
+        self._known_meanings: dict[tuple[str, ...], Meaning] = {}
 
-    def _meaning(self, texts: tuple[str, ...]) -> Meaning:
-        if texts not in self._known:
-            as_sbr = self._origin.source.priority == SBR_FILE
-            self._known[texts] = to_meaning(
-                self._header, dict(zip(self._roles, texts, strict=True)), as_sbr
-            )
-        return self._known[texts]
+    def classify(self, chunk: Chunk) -> ClassifiedChunk:
+        """Sort a chunk's rows into the usable, the doubtful and the unused."""
+        labelled = self._read_labels(chunk)
+        ids = labelled.ids()
+        unreadable_labels = labelled.count_unreadable()
+        # A citation, a total or a repeated header has no cell of its own: it is not data.
+        is_data = unreadable_labels < 2
+        fits_age = labelled.fits_age()
+        may_be_usable = is_data & (labelled.kind != OTHER) & (labelled.year != OTHER) & fits_age
+        has_unclear_meaning = labelled.has_meaning(lambda meaning: bool(meaning.unreadable_role))
+        in_doubt = may_be_usable & (has_unclear_meaning | (unreadable_labels > 0))
 
-    def _meanings(self, chunk: Chunk) -> tuple[list[Meaning], Ints]:
-        """The meanings in a chunk, and which of them each row has."""
+        doubts = [self._doubt(labelled, row) for row in np.flatnonzero(in_doubt).tolist()]
+        unused_rows = np.flatnonzero(is_data & ~may_be_usable)
+        return ClassifiedChunk(
+            rows=Rows(self._origin, ids, chunk.values, _flaws_by_row_number(chunk)),
+            usable=may_be_usable & ~in_doubt,
+            doubts=doubts,
+            unused=self._group_by_faults(labelled, unused_rows, fits_age, ids),
+        )
+
+    def _read_labels(self, chunk: Chunk) -> _LabelledChunk:
         columns = [chunk.labels[role] for role in self._roles]
-        examples, which = combinations(columns, len(chunk.values))
-        return [self._meaning(tuple(one.at(row) for one in columns)) for row in examples], which
+        examples, meaning_index = combinations(columns, len(chunk.values))
+        meanings = [self._meaning(columns, row) for row in examples]
+        kind = np.array([meaning.kind for meaning in meanings], np.int64)[meaning_index]
+        place = self._gazetteer.tokens(chunk, self._origin.source)
+        year = chunk.labels["year"].map(to_year)
+        age = self._ages(chunk)
+        _move_to_older_series(kind, age)
+        return _LabelledChunk(
+            chunk=chunk,
+            meanings=meanings,
+            meaning_index=meaning_index,
+            kind=kind,
+            place=place,
+            year=year,
+            age=age,
+        )
+
+    def _meaning(self, columns: list[Labels], row: int) -> Meaning:
+        texts = tuple(column.at(row) for column in columns)
+        if texts not in self._known_meanings:
+            by_role = dict(zip(self._roles, texts, strict=True))
+            as_sbr = self._origin.source.priority == SBR_FILE
+            self._known_meanings[texts] = to_meaning(self._header, by_role, as_sbr)
+        return self._known_meanings[texts]
 
     def _ages(self, chunk: Chunk) -> Ints:
         if "age" not in chunk.labels:
             return np.full(len(chunk.values), ALL_AGES)
-        return chunk.labels["age"].map(lambda text: to_age(self._header, text, self._bare))
+        return chunk.labels["age"].map(self._age_column.to_age)
 
-    def classify(self, chunk: Chunk) -> Classified:
-        count = len(chunk.values)
-        meanings, which = self._meanings(chunk)
-        ids = np.empty((count, 6), np.int64)
-        kind = np.array([one.kind for one in meanings], np.int64)[which]
-        ids[:, PLACE] = place = self._gazetteer.places(chunk, self._origin.source)
-        ids[:, YEAR] = year = chunk.labels["year"].map(to_year)
-        age = self._ages(chunk)
-        # The ages past 54 make a series of their own, for the few that have one.
-        older = np.flatnonzero((age >= OLDER) & (age < YEAR_OF_AGE))
-        older = older[_OLDER_KINDS[kind[older]] != OTHER]
-        kind[older], age[older] = _OLDER_KINDS[kind[older]], age[older] - OLDER
-        ids[:, KIND], ids[:, AGE] = kind, age
-        release = chunk.labels.get("release")
-        ids[:, RELEASE] = release.map(lambda text: whole_number(text) or 0) if release else 0
-        ids[:, ROW] = chunk.first_row + np.arange(count)
-
-        unreadable = {
-            "location": place == UNREADABLE,
-            "year": year == UNREADABLE,
-            "age": age == UNREADABLE,
-        }
-        # A citation, a total or a repeated header has no cell of its own: it is not data.
-        is_data = np.add.reduce(list(unreadable.values()), dtype=np.int8) < 2
-        is_group = (age >= 0) & (age < ALL_AGES)
-        can_add_up = (age >= YEAR_OF_AGE) & (_IS_COUNT[kind] | (kind == OTHER))
-        is_sbr = np.array([one.series == gbd.SBR for one in meanings], bool)[which]
-        fits_age = np.where(is_sbr, age == ALL_AGES, is_group | can_add_up) | unreadable["age"]
-        candidate = (kind != OTHER) & fits_age & (year != OTHER) & is_data
-
-        in_doubt = np.array([bool(one.doubt) for one in meanings], bool)[which]
-        in_doubt = candidate & np.logical_or.reduce([in_doubt, *unreadable.values()])
-        doubts = []
-        for row in np.flatnonzero(in_doubt).tolist():
-            role = meanings[which[row]].doubt or next(
-                r for r, mask in unreadable.items() if mask[row]
-            )
-            doubts.append(self._doubt(chunk, row, role, ids[row]))
-
-        flaws = {
-            (chunk.first_row + row, column): flaw for (row, column), flaw in chunk.flaws.items()
-        }
-        wrong = {"age": ~fits_age, "year": year == OTHER}
-        unused = self._unused(chunk, ids, meanings, which, wrong, is_data & ~candidate)
-        return Classified(
-            Rows(self._origin, ids, chunk.values, flaws), candidate & ~in_doubt, doubts, unused
-        )
-
-    def _doubt(self, chunk: Chunk, row: int, role: str, ids: Ints) -> Doubt:
-        role = "location_id" if role == "location" and "location_id" in chunk.labels else role
-        text = chunk.labels[role].at(row)
+    def _doubt(self, labelled: _LabelledChunk, row: int) -> Doubt:
+        """Return the doubt about a row. One whose location is unclear stops the whole build."""
+        role = labelled.unreadable_role(row)
+        text = labelled.chunk.labels[role].at(row)
+        quoted = repr(text[:_LONGEST_QUOTE]) if text else "empty"
         message = (
-            f"{self._origin.where}, row {chunk.first_row + row}: {self._header.column(role)} is "
-            f"{repr(text[:40]) if text else 'empty'}, so it is unclear what the row holds. "
+            f"{self._origin.where}, row {labelled.chunk.first_row + row}: "
+            f"{self._header.column(role)} is {quoted}, so it is unclear what the row holds. "
             "Correct it or remove the row."
         )
-        if ids[PLACE] == UNREADABLE:
+        place = int(labelled.place[row])
+        if place == UNREADABLE:
             raise InputError(message)
-        would_tell = role in ("measure", "cause", "sequela", "covariate")
-        series = None if would_tell else KINDS[ids[KIND]].series
-        return Doubt(place=int(ids[PLACE]), year=int(ids[YEAR]), series=series, message=message)
+        series = None if role in _ROLES_THAT_TELL_SERIES else KINDS[labelled.kind[row]].series
+        return Doubt(place=place, year=int(labelled.year[row]), series=series, message=message)
 
-    def _unused(
-        self,
-        chunk: Chunk,
-        ids: Ints,
-        meanings: list[Meaning],
-        which: Ints,
-        wrong: Mapping[str, Mask],
-        among: Mask,
-    ) -> list[Unused]:
-        """``wrong`` has, by role, the rows whose age or year is of no use."""
-        if not len(rows := np.flatnonzero(among)):
+    def _group_by_faults(
+        self, labelled: _LabelledChunk, rows: Ints, fits_age: Mask, ids: Ints
+    ) -> list[UnusedRows]:
+        """Return the unused ``rows`` in groups that share a meaning and a faulty age or year."""
+        if not len(rows):
             return []
-        # The age of a row that is about something else is no news.
-        is_ours = np.array([one.series is not None for one in meanings], bool)[which[rows]]
-        faulty = {
-            role: Labels(
-                np.where(mask[rows] & is_ours, column.codes[rows] + 1, 0), ["", *column.texts]
-            )
-            for role, mask in wrong.items()
-            if (column := chunk.labels.get(role))
-        }
-        by_meaning = Labels(which[rows], [""] * len(meanings))
-        examples, group = combinations([by_meaning, *faulty.values()], len(rows))
-        found = []
-        for example, (_, members) in zip(examples, grouped(group), strict=True):
-            meaning = meanings[which[rows[example]]]
-            more = [
-                self._fault(role, text) for role, one in faulty.items() if (text := one.at(example))
-            ]
-            found.append(Unused(meaning.series, (*meaning.faults, *more), ids[rows[members]]))
-        return found
+        faulty = _faulty_ages_and_years(labelled, rows, fits_age)
+        # Only the codes matter here, and how many there can be.
+        by_meaning = Labels(labelled.meaning_index[rows], [""] * len(labelled.meanings))
+        examples, group_of_row = combinations([by_meaning, *faulty.values()], len(rows))
+        groups = []
+        for example, (_, members) in zip(examples, grouped(group_of_row), strict=True):
+            meaning = labelled.meaning_of(rows[example])
+            faults = meaning.faults + self._faults(faulty, example)
+            groups.append(UnusedRows(meaning.series, faults, ids[rows[members]]))
+        return groups
 
-    def _fault(self, role: str, text: str) -> Fault:
-        return Fault(role, age_in_words(self._header, text, self._bare) if role == "age" else text)
+    def _faults(self, faulty: dict[str, Labels], row: int) -> tuple[Fault, ...]:
+        faults = []
+        for role, column in faulty.items():
+            text = column.at(row)
+            if text:
+                words = self._age_column.in_words(text) if role == "age" else text
+                faults.append(Fault(role, words))
+        return tuple(faults)
+
+
+def _to_release(text: str) -> int:
+    return whole_number(text) or 0
+
+
+def _flaws_by_row_number(chunk: Chunk) -> Flaws:
+    return {(chunk.first_row + row, column): flaw for (row, column), flaw in chunk.flaws.items()}
+
+
+def _move_to_older_series(kind: Ints, age: Ints) -> None:
+    """Move, in place, the rows past age 54 to a series of their own, for the few that have one."""
+    older = np.flatnonzero((age >= OLDER) & (age < YEAR_OF_AGE))
+    older = older[_OLDER_KINDS[kind[older]] != OTHER]
+    kind[older] = _OLDER_KINDS[kind[older]]
+    age[older] -= OLDER
+
+
+def _faulty_ages_and_years(
+    labelled: _LabelledChunk, rows: Ints, fits_age: Mask
+) -> dict[str, Labels]:
+    """Return the columns of age and year for ``rows``, with "" wherever the label is no fault."""
+    # The age of a row that is about something else is no news.
+    has_series = labelled.has_meaning(lambda meaning: meaning.series is not None)[rows]
+    is_wrong_by_role = {"age": ~fits_age[rows], "year": labelled.year[rows] == OTHER}
+    faulty = {}
+    for role, is_wrong in is_wrong_by_role.items():
+        column = labelled.chunk.labels.get(role)
+        if column:
+            codes = np.where(is_wrong & has_series, column.codes[rows] + 1, 0)
+            faulty[role] = Labels(codes, ["", *column.texts])
+    return faulty
 
 
 def averaged(rows: Rows, origin: Origin) -> Rows:
-    """Rows of draws as rows of their mean. An unfit draw stands for its row, to be refused."""
+    """Return rows of draws as rows of their mean.
+
+    A row with an unfit draw gets that draw instead of a mean, so that it is refused later.
+    """
     values = rows.values
     unfit = ~is_amount(values)
     first_unfit = values[np.arange(len(values)), unfit.argmax(axis=1)]
-    means = np.where(unfit.any(axis=1), first_unfit, np.where(unfit, 0, values).mean(axis=1))
+    means = np.where(unfit, 0, values).mean(axis=1)
+    means = np.where(unfit.any(axis=1), first_unfit, means)
     flaws = {(row, 0): flaw for (row, _), flaw in rows.flaws.items()}
     return Rows(origin, rows.ids, means[:, None], flaws)

@@ -41,13 +41,20 @@ class Origin:
 
     @classmethod
     def of(cls, table: Table[Header], source: Source, width: int) -> "Origin":
-        """For the first ``width`` columns of numbers."""
-        header, layout = table.header, table.header.layout
-        columns = tuple(header.names[index] for index in header.values[:width])
-        unit = (layout.per, header.why_this_unit, layout.unit_is_certain)
-        return cls(source, table.where, columns, header.draws[:width], *unit)
+        """Return the origin of a table's first ``width`` columns of numbers."""
+        header = table.header
+        return cls(
+            source=source,
+            where=table.where,
+            columns=tuple(header.names[index] for index in header.values[:width]),
+            draws=header.draws[:width],
+            per=header.layout.per,
+            why_this_unit=header.why_this_unit,
+            unit_is_certain=header.layout.unit_is_certain,
+        )
 
     @classmethod
     def of_means(cls, table: Table[Header], source: Source) -> "Origin":
-        draws = len(table.header.draws)
-        return replace(cls.of(table, source, 0), columns=("a draw",), averaged=draws)
+        """Return the origin of one column that holds the mean of all a table's draws."""
+        without_columns = cls.of(table, source, width=0)
+        return replace(without_columns, columns=("a draw",), averaged=len(table.header.draws))
