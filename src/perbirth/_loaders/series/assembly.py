@@ -1,157 +1,261 @@
 """From one location's rows to the inputs of a build, or to all the reasons why there are none."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from perbirth._checks import agreement, check
-from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import Doubt
-from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Origin, Source
+from perbirth._loaders.layouts.sources import ORDINARY, SBR_FILE, Origin, Source
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.choosing import choose
-from perbirth._loaders.series.converting import convert, second_sources
+from perbirth._loaders.series.complaints import Complaint, as_one, complaint_of, first_few
+from perbirth._loaders.series.converting import convert, implied_asfr, numbers_and_rates
 from perbirth._loaders.series.given import LocationData
 from perbirth._loaders.series.missing import Coverage, MissingSeries, explain
-from perbirth._loaders.series.origin_notes import remarks
+from perbirth._loaders.series.origin_notes import origin_notes
+from perbirth._messages import Message
 from perbirth._model import gbd, needs
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs, Note
 from perbirth._model.gbd import Series
 from perbirth._model.lifetime import YLDS_PAST_54
+from perbirth._model.places import Location
 from perbirth._settings.schema import DEFAULT_DRAWS, MOST_DRAWS
 from perbirth._text import spans
 
-_MOST_PROBLEMS = 10
+# The name of a table, and a series that was taken from it.
+_Taken = tuple[str, Series]
 
 
 class Assembled(NamedTuple):
     inputs: Inputs
     notes: list[Note]
-    sources: list[Source]  # the files that gave them
-    replaced: set[tuple[str, Series]]  # by table: what the files of a higher priority gave
+    sources: list[Source]  # the files that gave the inputs
+    replaced: set[_Taken]  # what was taken from overrides and the stillbirth_ratio_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WantedInputs:
+    """What a build asks of one location, whichever files are to give it."""
+
+    location: Location
+    draws: tuple[int, ...]
+    needed: list[Series]
+    optional: list[Series]
+    has_all_causes: bool
+
+    def taken_from(self, choice: Choice) -> tuple[Inputs, list[Note]]:
+        estimates, notes = convert(choice, [*self.needed, *self.optional])
+        inputs = Inputs(
+            location=self.location,
+            years=choice.years,
+            draws=self.draws,
+            estimates=estimates,
+            needed=self.needed,
+            has_all_causes=self.has_all_causes,
+            numbers_and_rates=numbers_and_rates(choice, self.needed),
+            implied_asfr=implied_asfr(choice, estimates[gbd.POPULATION]),
+        )
+        return inputs, notes
 
 
 def assemble(
     given: LocationData, years: tuple[int, ...], causes: Sequence[Cause], asked_draws: int | None
 ) -> Assembled:
-    choice, on_choosing = choose(given, years)
-    inputs, on_converting = inputs_of(choice, given, causes, asked_draws)
-    notes = [*on_choosing, *on_converting, *remarks(inputs, choice, given, causes), *check(inputs)]
-    return Assembled(inputs, [*notes, *given.notes], *_used(inputs, choice))
+    """Choose, convert and check the series that the causes need."""
+    choice, choosing_notes = choose(given, years)
+    inputs, converting_notes = inputs_of(choice, given, causes, asked_draws)
+    notes = [
+        *choosing_notes,
+        *converting_notes,
+        *origin_notes(inputs, choice, given, causes),
+        *check(inputs),
+        *given.notes,
+    ]
+    taken = _taken_by(inputs)
+    return Assembled(
+        inputs=inputs,
+        notes=notes,
+        sources=_sources_of(taken, choice),
+        replaced=_replacements_among(taken, choice),
+    )
 
 
 def inputs_of(
     choice: Choice, given: LocationData, causes: Sequence[Cause], asked_draws: int | None
 ) -> tuple[Inputs, list[Note]]:
-    """The series that the causes need. Only the rows that are used are judged."""
+    """Return the series that the causes need, or raise. Only the rows that are used are judged."""
     if given.refusal:
-        raise InputError(given.refusal)
-    coverage = Coverage(choice, [key.setting for one in causes for key in one.keys if key.setting])
+        raise _earlier_refusal(given.refusal, given.location).as_error()
+    doubts = _doubts_on_usable_rows(given.doubts, causes, choice.years)
+    coverage = Coverage(choice, _switched_on(causes))
     needed = needs.needed(causes, coverage.has)
-    problems = _doubted(given.doubts, causes, choice.years)
-    if lacking := [series for series in needed if not coverage.whole(series)]:
-        raise MissingSeries(_listed(problems, explain(lacking, coverage, given)))
-    winners = [winner for series in needed for winner in choice.winners(series)]
-    draws = common_draws(
-        [o for one, years in winners for o in one.origins_of_win(years)], asked_draws
+    lacking = [series for series in needed if not coverage.whole(series)]
+    if lacking:
+        explanation = explain(lacking, coverage, given)
+        raise as_one([*first_few(doubts), explanation]).as_error(MissingSeries)
+
+    wanted = _WantedInputs(
+        location=given.location,
+        draws=common_draws(_winning_origins(choice, needed), asked_draws),
+        needed=needed,
+        optional=_optional_series(choice, needed),
+        has_all_causes=RESIDUAL in causes,
     )
-
-    def converted(choice: Choice) -> tuple[Inputs, list[Note]]:
-        estimates, notes = convert(choice, [*needed, *besides])
-        evidence = second_sources(choice, estimates[gbd.POPULATION], needed)
-        whole = RESIDUAL in causes
-        return Inputs(
-            given.location, choice.years, draws, estimates, needed, whole, *evidence
-        ), notes
-
-    besides = _besides(choice, needed)
-    inputs, notes = converted(choice)
-    if problems := problems + [one.message for series in needed for one in inputs[series].refusals]:
-        # Whatever is divided by a wrong population is refused for its fault.
-        if wrong := [
-            one for one in check(inputs, [agreement.population]) if one.level == "warning"
-        ]:
-            cause = wrong[0].message
-            problems = [
-                f"{cause[0].upper()}{cause[1:]}. Correct that first; it may explain:",
-                *problems,
-            ]
-        reasons = {
-            (series, refusal.reason) for series in needed for refusal in inputs[series].refusals
-        }
-        raise InputError(_listed(problems), topic=frozenset(reasons) or None)
-    if any(one.rank.priority == OVERRIDE for one in choice.each):
-        inputs = replace(inputs, without_overrides=converted(choice.up_to(SBR_FILE))[0])
+    inputs, notes = wanted.taken_from(choice)
+    _require_sound_rows(inputs, doubts)
+    if choice.has_overrides:
+        without_overrides, _ = wanted.taken_from(choice.up_to(SBR_FILE))
+        inputs = replace(inputs, without_overrides=without_overrides)
     return inputs, notes
 
 
-def _besides(choice: Choice, needed: Sequence[Series]) -> list[Series]:
-    """The YLLs, and what keeps sampled draws the same whichever causes are selected.
+def _switched_on(causes: Sequence[Cause]) -> list[str]:
+    """Return the settings that added keys to these causes."""
+    return [key.setting for cause in causes for key in cause.keys if key.setting]
+
+
+def _winning_origins(choice: Choice, needed: Sequence[Series]) -> list[Origin]:
+    return [
+        origin
+        for series in needed
+        for candidate, years in choice.winners(series)
+        for origin in candidate.origins_of_win(years)
+    ]
+
+
+def _optional_series(choice: Choice, needed: Sequence[Series]) -> list[Series]:
+    """Return the YLLs, and the series that keep sampled draws the same in any selection of causes.
 
     These feed no key, so a fault in one only leaves it out.
     """
-    has = choice.candidates.__contains__
-    followed = [
-        series
-        for series in filter(has, needs.followed(needed, has))
-        if not any(one.rank.has_draws for one, _ in choice.winners(series))
+
+    def is_sampled(series: Series) -> bool:
+        has_draws = any(candidate.rank.has_draws for candidate, _ in choice.winners(series))
+        return choice.has_rows(series) and not has_draws
+
+    followed = filter(is_sampled, needs.followed(needed, choice.has_rows))
+    ylls = filter(choice.has_rows, needs.ylls_of(needed))
+    return [*followed, *ylls]
+
+
+def _earlier_refusal(text: str, location: Location) -> Complaint:
+    """Return the complaint for what was found wrong before the rows were looked at."""
+    general_text = Message(subject=location.name, text=text).general_text
+    return Complaint(text=text, about=(general_text,))
+
+
+def _doubts_on_usable_rows(
+    doubts: Sequence[Doubt], causes: Sequence[Cause], years: Sequence[int]
+) -> list[Complaint]:
+    """Return a complaint for each row with an unreadable label that a build might have used."""
+    if not doubts:
+        return []
+    # A doubt has no series, or a negative year, where that is the label that cannot be read.
+    usable = {None, *STANDS_FOR_ASFR, *needs.usable(causes)}
+    return [
+        Complaint(text=doubt.message, about=(doubt.message,))
+        for doubt in doubts
+        if doubt.series in usable and (doubt.year < 0 or doubt.year in years)
     ]
-    return [*followed, *filter(has, needs.ylls_of(needed))]
 
 
-def _used(inputs: Inputs, choice: Choice) -> tuple[list[Source], set[tuple[str, Series]]]:
-    lineages = (one for estimate in inputs.estimates.values() for one in estimate.lineages)
-    gave = {table for lineage in lineages for table in lineage.tables}
-    sources = {one.origins[0].where: one.origins[0].source for one in choice.each}
+def _require_sound_rows(inputs: Inputs, doubts: list[Complaint]) -> None:
+    """Raise if any row is in doubt, or any needed series was refused."""
+    refusals = [refusal for series in inputs.needed for refusal in inputs[series].refusals]
+    if doubts or refusals:
+        complaints = [*_wrong_population(inputs), *doubts, *map(complaint_of, refusals)]
+        raise as_one(first_few(complaints)).as_error()
+
+
+def _wrong_population(inputs: Inputs) -> list[Complaint]:
+    """Return the first warning on the population, if there is any.
+
+    Whatever is divided by a wrong population is refused for its fault, so that is told first.
+    """
+    for note in check(inputs, [agreement.population]):
+        if note.level == "warning":
+            sentence = note.message[0].upper() + note.message[1:]
+            text = f"{sentence}. Correct that first; it may explain:"
+            return [Complaint(text=text, about=("wrong population",))]
+    return []
+
+
+def _taken_by(inputs: Inputs) -> set[_Taken]:
+    return {
+        taken
+        for estimate in inputs.estimates.values()
+        for lineage in estimate.lineages
+        for taken in lineage.tables
+    }
+
+
+def _sources_of(taken: set[_Taken], choice: Choice) -> list[Source]:
+    """Return the file of each table that gave something, in the order of the tables' names."""
+    sources = {candidate.origin.where: candidate.origin.source for candidate in choice.by_table}
+    tables = {table for table, _ in taken}
+    return [sources[table] for table in sorted(tables)]
+
+
+def _replacements_among(taken: set[_Taken], choice: Choice) -> set[_Taken]:
+    """Return what was taken from the files that replace others, as their own rows name it."""
     # The share of the YLDs past 54 is recorded even where they feed no key.
-    later = {
-        (o.where, YLDS_PAST_54) for one, _ in choice.winners(YLDS_PAST_54) for o in one.origins
+    used = taken | {
+        (origin.where, YLDS_PAST_54)
+        for candidate, _ in choice.winners(YLDS_PAST_54)
+        for origin in candidate.origins
     }
-    replaced = {
-        (one.origins[0].where, one.kind.series)
-        for one in choice.each
-        if one.rank.priority != ORDINARY and (one.origins[0].where, one.series) in gave | later
+    return {
+        (candidate.origin.where, candidate.kind.series)
+        for candidate in choice.by_table
+        if candidate.rank.priority != ORDINARY
+        and (candidate.origin.where, candidate.series) in used
     }
-    return [sources[table] for table in sorted({table for table, _ in gave})], replaced
 
 
 def common_draws(origins: Sequence[Origin], asked: int | None) -> tuple[int, ...]:
-    by_set = {origin.draws: origin for origin in dict.fromkeys(origins) if origin.draws}
-    if not by_set:
+    """Return the numbers of the draws that all the tables have, or of those to be sampled."""
+    # Many series come from one table, and its draws are slow to hash, so each is looked at once.
+    origin_by_draws = {origin.draws: origin for origin in dict.fromkeys(origins) if origin.draws}
+    if not origin_by_draws:
         return tuple(range(asked or DEFAULT_DRAWS))
-    held = (f"{origin.where} has draws {spans(draws)}" for draws, origin in by_set.items())
-    if len(by_set) > 1:
-        shared = sum(len(set(nth)) == 1 for nth in zip(*by_set, strict=False))
-        alike = len({draws[:shared] for draws in by_set}) == 1 and shared
-        remedy = (
-            f"Pass --draws {shared} to use those that all have" if alike else "Extract them again"
-        )
-        raise InputError(f"The series have different sets of draws: {'; '.join(held)}. {remedy}.")
-    (draws,) = by_set
-    if len(draws) > MOST_DRAWS:
-        raise InputError(f"{next(held)}, and an artifact holds at most 3,000. Pass --draws.")
-    if asked and len(draws) < asked:
-        raise InputError(
-            f"{asked} draws were asked for, but {next(held)}. Pass --draws {len(draws)}."
-        )
-    return draws
+    if len(origin_by_draws) > 1:
+        raise _different_draws(list(origin_by_draws.values())).as_error()
+    (origin,) = origin_by_draws.values()
+    _require_count_of_draws(origin, asked)
+    return origin.draws
 
 
-def _doubted(doubts: Iterable[Doubt], causes: Sequence[Cause], years: Sequence[int]) -> list[str]:
-    """The messages on rows that a build might have used."""
-    usable = {None, *STANDS_FOR_ASFR, *needs.usable(causes)} if doubts else set()
-    return [
-        one.message
-        for one in doubts
-        if one.series in usable and (one.year < 0 or one.year in years)
-    ]
+def _require_count_of_draws(origin: Origin, asked: int | None) -> None:
+    count = len(origin.draws)
+    if count > MOST_DRAWS:
+        text = f"{_draws_in(origin)}, and an artifact holds at most {MOST_DRAWS:,}. Pass --draws."
+        raise Complaint(text=text, about=("too many draws", origin.where)).as_error()
+    if asked and count < asked:
+        text = f"{asked} draws were asked for, but {_draws_in(origin)}. Pass --draws {count}."
+        raise Complaint(text=text, about=("too few draws", origin.where)).as_error()
 
 
-def _listed(problems: list[str], *more: str) -> str:
-    lines = problems[:_MOST_PROBLEMS]
-    if len(problems) > _MOST_PROBLEMS:
-        lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more like these.")
-    return "\n".join([*lines, *more])
+def _different_draws(origins: Sequence[Origin]) -> Complaint:
+    shared = _count_shared_first_draws([origin.draws for origin in origins])
+    remedy = f"Pass --draws {shared} to use those that all have" if shared else "Extract them again"
+    held = "; ".join(_draws_in(origin) for origin in origins)
+    tables = [origin.where for origin in origins]
+    return Complaint(
+        text=f"The series have different sets of draws: {held}. {remedy}.",
+        about=("different draws", *tables, bool(shared)),
+    )
+
+
+def _count_shared_first_draws(draw_sets: Sequence[tuple[int, ...]]) -> int:
+    """Return how many draws the sets share, or 0 unless those come first in every set."""
+    shared = sum(len(set(nth_draws)) == 1 for nth_draws in zip(*draw_sets, strict=False))
+    come_first = len({draws[:shared] for draws in draw_sets}) == 1
+    return shared if come_first else 0
+
+
+def _draws_in(origin: Origin) -> str:
+    return f"{origin.where} has draws {spans(origin.draws)}"

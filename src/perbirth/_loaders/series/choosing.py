@@ -10,10 +10,15 @@ from perbirth._loaders.layouts.ages import YEAR_OF_AGE
 from perbirth._loaders.layouts.labels import KINDS, OTHER_DIRECT_BY_NAME
 from perbirth._loaders.layouts.rows import AGE, KIND, YEAR, Rows
 from perbirth._loaders.layouts.stillbirths import carried_forward
-from perbirth._loaders.series.candidates import STANDS_FOR_ASFR, Units, laid_out
+from perbirth._loaders.series.candidates import (
+    STANDS_FOR_ASFR,
+    Candidate,
+    InferredUnits,
+    candidates_in,
+)
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.given import LocationData
-from perbirth._loaders.series.infer_units import settled_units
+from perbirth._loaders.series.infer_units import infer_units
 from perbirth._loaders.series.single_years import added_up
 from perbirth._model import gbd
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_PARTS, OTHER_DIRECT_WHOLE
@@ -21,48 +26,68 @@ from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 
 
-def _tables(given: LocationData, years: Sequence[int]) -> Iterator[Rows]:
-    """The rows of these years, by age group. The order of the files leaves no trace."""
-    pieces = [*given.pieces, *carried_forward(given.stillbirths, years)[0]]
-    for rows in sorted(pieces, key=lambda rows: (rows.origin.source.name, rows.origin.where)):
-        in_years = (rows.ids[:, YEAR, None] == np.array(years)).any(axis=1)
-        is_single = rows.ids[:, AGE] >= YEAR_OF_AGE
-        if (groups := in_years & ~is_single).any():
-            yield rows if groups.all() else rows.where(groups)
-        if (singles := in_years & is_single).any() and len(
-            (sums := added_up(rows.where(singles))).ids
-        ):
-            yield sums
+def choose(given: LocationData, years: tuple[int, ...]) -> tuple[Choice, list[Note]]:
+    """Return the choice among a location's rows in these years, and notes on how they were read."""
+    tables = list(_tables_by_age_group(given, years))
+    labelled = {KINDS[kind].series for table in tables for kind in distinct(table.ids[:, KIND])}
+    series_of = partial(_series_meant, labelled=labelled)
+
+    def choice_with(units: InferredUnits) -> Choice:
+        candidates: list[Candidate] = []
+        for table in tables:
+            candidates += candidates_in(table, years, series_of, units)
+        return Choice(candidates, given.assumed, years)
+
+    choice = choice_with({})
+    name_notes = _notes_on_other_direct(choice, labelled)
+    units, unit_notes = infer_units(choice)
+    if units:
+        choice = choice_with(units)
+    return choice, name_notes + unit_notes
 
 
-def _series_of(told: set[Series], series: Series) -> Series:
-    """Public files call the whole "other direct", so no part is ever added to that name."""
+def _tables_by_age_group(given: LocationData, years: Sequence[int]) -> Iterator[Rows]:
+    """Yield each table's rows in these years, with single years of age added up to groups."""
+    stillbirths, _ = carried_forward(given.stillbirths, years)
+    tables = [*given.pieces, *stillbirths]
+    # The order in which the files were given must leave no trace.
+    tables.sort(key=lambda table: (table.origin.source.name, table.origin.where))
+    for table in tables:
+        in_years = (table.ids[:, YEAR, None] == np.array(years)).any(axis=1)
+        is_single_year = table.ids[:, AGE] >= YEAR_OF_AGE
+        groups = in_years & ~is_single_year
+        if groups.any():
+            yield table if groups.all() else table.where(groups)
+        single_years = in_years & is_single_year
+        if single_years.any():
+            sums = added_up(table.where(single_years))
+            if len(sums.ids):
+                yield sums
+
+
+def _series_meant(series: Series, labelled: set[Series]) -> Series:
+    """Return the series that rows stand for, given all that the location's rows are labelled as.
+
+    Public files give the name "other direct" to the whole cause, so rows that have only that name
+    never get a part added to them. They are the whole wherever the whole or a part is there too.
+    """
     if series in STANDS_FOR_ASFR:
         return gbd.ASFR
     if series.entity != OTHER_DIRECT_BY_NAME:
         return series
     # A ratio or YLLs go with their deaths, whichever those are.
     measure = gbd.DEATHS if series.measure in (gbd.RATIO, gbd.YLLS) else series.measure
-    others = (Series(measure, one) for one in (OTHER_DIRECT_WHOLE, *OTHER_DIRECT_PARTS))
-    return series._replace(
-        entity=OTHER_DIRECT_CORE if told.isdisjoint(others) else OTHER_DIRECT_WHOLE
-    )
+    relatives = [Series(measure, entity) for entity in (OTHER_DIRECT_WHOLE, *OTHER_DIRECT_PARTS)]
+    if labelled.isdisjoint(relatives):
+        return series._replace(entity=OTHER_DIRECT_CORE)
+    return series._replace(entity=OTHER_DIRECT_WHOLE)
 
 
-def choose(given: LocationData, years: tuple[int, ...]) -> tuple[Choice, list[Note]]:
-    tables = list(_tables(given, years))
-    told = {KINDS[kind].series for table in tables for kind in distinct(table.ids[:, KIND])}
-
-    def choice_in(units: Units) -> Choice:
-        each = (one for t in tables for one in laid_out(t, years, partial(_series_of, told), units))
-        return Choice(each, given.assumed, years)
-
-    choice = choice_in({})
+def _notes_on_other_direct(choice: Choice, labelled: set[Series]) -> list[Note]:
+    """Return a note for each candidate that is taken as the whole cause by its name alone."""
     message = f"'{OTHER_DIRECT_WHOLE.names[0]}' has no id and is taken as c1160, the whole"
-    notes = [
-        Note(series=one.series, years=at_any_age(one.present), message=message)
-        for one in choice.each
-        if one.series.entity == OTHER_DIRECT_WHOLE and one.series not in told
+    return [
+        Note(series=candidate.series, years=at_any_age(candidate.present), message=message)
+        for candidate in choice.by_table
+        if candidate.series.entity == OTHER_DIRECT_WHOLE and candidate.series not in labelled
     ]
-    units, on_units = settled_units(choice)
-    return choice_in(units) if units else choice, notes + on_units

@@ -11,13 +11,13 @@ from perbirth._model.places import Location
 @dataclass(frozen=True)
 class LocationData:
     location: Location
-    pieces: list[Rows]
-    doubts: list[Doubt]
-    assumed: dict[Series, float]
-    refusal: str | None = None  # what was already found wrong
+    pieces: list[Rows]  # its rows, in one piece for each table
+    doubts: list[Doubt]  # its rows that have a label which cannot be read
+    assumed: dict[Series, float]  # the figures from the settings
+    refusal: str | None = None  # why it cannot be built, if that is already known
     notes: tuple[Note, ...] = ()
     near_misses: tuple[str, ...] = ()  # the names of stillbirth figures that may be meant for it
     stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
-    stillbirth_tables: tuple[str, ...] = ()  # the names of all such tables
+    stillbirth_tables: tuple[str, ...] = ()  # the names of all of UN IGME's tables
     sbr_file: str | None = None  # the name of the stillbirth_ratio_file
     next_parts: tuple[str, ...] = ()  # the names that further parts of the downloads would have

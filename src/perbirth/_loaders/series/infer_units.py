@@ -2,118 +2,194 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats, Mask, at_any_age
 from perbirth._loaders.layouts.labels import C294, UNSTATED
-from perbirth._loaders.series.candidates import Candidate, Units, rate_unit
+from perbirth._loaders.series.candidates import (
+    Candidate,
+    InferredUnits,
+    Rank,
+    UnitReading,
+    rate_unit,
+)
 from perbirth._loaders.series.choice import Choice
 from perbirth._model import gbd
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._model.plausible import ceiling_of
 
-_UNITS = (1, gbd.PER_100K)
+_BURDEN_UNITS = (1, gbd.PER_100K)
 _FERTILITY_UNITS = (1, 1000, gbd.PER_100K)
 # Wider than any real total fertility, but under a hundredfold, so that only one unit can fit.
-_FEWEST_CHILDREN, _MOST_CHILDREN = 0.2, 15
+_FEWEST_CHILDREN = 0.2
+_MOST_CHILDREN = 15
 _USUAL_ASFR = 0.03  # the median over the nine age groups, within a factor of ten
-# A table's candidate, the people that its rates are for, why, and what to tell in which years.
-_Settled = tuple[Candidate, int, str, str, Mask]
+# The factors by which the women may be off, when they are counted and when guessed from births.
+_POPULATION_LEEWAY = 2
+_BIRTHS_LEEWAY = 100
+
+# The means of each number, by the series and the rank of the rate that it is paired with.
+_NumbersByRate = dict[tuple[Series, Rank], Floats]
 
 
-def _number(choice: Choice, series: Series) -> Candidate | None:
-    return next((one for one in choice.candidates.get(series, ()) if not one.rank.is_rate), None)
+class _InferredUnit(NamedTuple):
+    candidate: Candidate  # from one table
+    reading: UnitReading
+    message: str
+    years: Mask  # those in which to tell the message
 
 
-def _women(choice: Choice) -> tuple[Floats, str, float] | None:
-    """The population by another route, what gave it, and by what factor it may be off."""
-    if people := _number(choice, gbd.POPULATION):
-        return people.means, f"the population in {people.origins[0].source.name}", 2
-    if births := _number(choice, gbd.ASFR):
-        # Without a population, the births still tell women from hundreds of thousands of women.
-        return (
-            births.means / _USUAL_ASFR,
-            f"the live births in {births.origins[0].source.name}",
-            100,
+class _RoughPopulation(NamedTuple):
+    """The women, by a route that does not depend on the unit of any cause's rate."""
+
+    women: Floats
+    source: str  # in words
+    leeway: float  # the factor by which they may be off
+
+
+def infer_units(choice: Choice) -> tuple[InferredUnits, list[Note]]:
+    """Return the units that the numbers show, and notes that tell of them."""
+    with np.errstate(all="ignore"):
+        inferences = [*_burden_units(choice), *_fertility_units(choice)]
+    units = {}
+    notes = []
+    for candidate, reading, message, years in inferences:
+        units[candidate.origin.where, candidate.kind] = reading
+        notes.append(Note(series=candidate.series, years=years, message=message))
+    return units, notes
+
+
+def _burden_units(choice: Choice) -> Iterator[_InferredUnit]:
+    """Give a table's rates the other unit where only that one agrees with their numbers."""
+    population = _rough_population(choice) if choice.rate_pairs else None
+    if population is None:
+        return
+    numbers = {(rate.series, rate.rank): number.means for number, rate in choice.rate_pairs}
+    for rates in _rates_of_presumed_unit(choice):
+        origin = rates[0].origin
+        per = _unit_shown(rates, numbers, population)
+        # If the rates would become impossible, it is the population that is wrong.
+        if per == origin.per or _become_impossible(rates, per):
+            continue
+        reading = UnitReading(per, why=f"as its numbers and {population.source} show")
+        message = (
+            f"{origin.source.name} is read as {rate_unit(per)}, {reading.why}, "
+            f"and not {origin.why_this_unit}"
         )
+        for rate in rates:
+            yield _InferredUnit(rate, reading, message, years=at_any_age(rate.present))
+
+
+def _rough_population(choice: Choice) -> _RoughPopulation | None:
+    people = _best_number(choice, gbd.POPULATION)
+    if people:
+        source = f"the population in {people.origin.source.name}"
+        return _RoughPopulation(people.means, source, _POPULATION_LEEWAY)
+    # Without a population, the births still tell women from hundreds of thousands of women.
+    births = _best_number(choice, gbd.ASFR)
+    if births:
+        source = f"the live births in {births.origin.source.name}"
+        return _RoughPopulation(births.means / _USUAL_ASFR, source, _BIRTHS_LEEWAY)
     for deaths, ratio in choice.ratio_pairs:
         if not deaths.rank.is_rate:
-            return deaths.means / ratio.means / _USUAL_ASFR, "its mortality ratios", 100
+            women = deaths.means / ratio.means / _USUAL_ASFR
+            return _RoughPopulation(women, "its mortality ratios", _BIRTHS_LEEWAY)
     return None
 
 
-def _of_rates(choice: Choice) -> Iterator[_Settled]:
-    """A table's rates get the other unit where only that one agrees with their numbers."""
-    if not choice.rate_pairs or not (found := _women(choice)):
-        return
-    women, witness, leeway = found
-    numbers = {(rate.series, rate.rank): number.means for number, rate in choice.rate_pairs}
-    presumed = defaultdict(list)
-    for one in choice.each:
-        is_unstated = one.rank.is_rate and one.series.is_burden and one.kind.per == UNSTATED
-        if is_unstated and not one.origins[0].unit_is_certain:
-            presumed[one.origins[0].where].append(one)
-    for rates in presumed.values():
-        origin = rates[0].origins[0]
-        paired = [
-            one for one in rates if (one.series, one.rank) in numbers and not one.series.older
+def _best_number(choice: Choice, series: Series) -> Candidate | None:
+    """Return the best candidate that gives a series as a number."""
+    for candidate in choice.candidates.get(series, []):
+        if not candidate.rank.is_rate:
+            return candidate
+    return None
+
+
+def _is_rate_without_unit(candidate: Candidate) -> bool:
+    return candidate.rank.is_rate and candidate.kind.per == UNSTATED
+
+
+def _rates_of_presumed_unit(choice: Choice) -> list[list[Candidate]]:
+    """Return, table by table, the causes' rates whose unit neither rows nor layout make certain."""
+    by_table = defaultdict(list)
+    for candidate in choice.by_table:
+        is_presumed = _is_rate_without_unit(candidate) and not candidate.origin.unit_is_certain
+        if is_presumed and candidate.series.is_burden:
+            by_table[candidate.origin.where].append(candidate)
+    return list(by_table.values())
+
+
+def _unit_shown(
+    rates: list[Candidate], numbers: _NumbersByRate, population: _RoughPopulation
+) -> int:
+    """Return the people that a table's rates are for by their numbers, or else as presumed."""
+    presumed = rates[0].origin.per
+    # Each cell votes with the people that its rate would have to be for.
+    votes = np.array(
+        [
+            rate.means * presumed * population.women / numbers[rate.series, rate.rank]
+            for rate in rates
+            if (rate.series, rate.rank) in numbers and not rate.series.older
         ]
-        # The people that each rate would have to be for.
-        votes = np.array(
-            [one.means * origin.per * women / numbers[one.series, one.rank] for one in paired]
-        )
-        if not len(votes := votes[(votes > 0) & (votes < np.inf)]):
-            continue
-        usual = float(np.median(votes))
-        per = next((one for one in _UNITS if 1 / leeway < usual / one < leeway), origin.per)
-        # If they become impossible, it is the witness that is wrong.
-        if per == origin.per or any(
-            (one.means * origin.per / per > ceiling_of(one.series)).any()
-            for one in rates
-            if one.series.entity != C294
-        ):
-            continue
-        why = f"as its numbers and {witness} show"
-        message = (
-            f"{origin.source.name} is read as {rate_unit(per)}, {why}, "
-            f"and not {origin.why_this_unit}"
-        )
-        yield from ((one, per, why, message, at_any_age(one.present)) for one in rates)
+    )
+    votes = votes[(votes > 0) & (votes < np.inf)]
+    if not len(votes):
+        return presumed
+    usual = float(np.median(votes))
+    for per in _BURDEN_UNITS:
+        if 1 / population.leeway < usual / per < population.leeway:
+            return per
+    return presumed
 
 
-def _of_fertility(choice: Choice) -> Iterator[_Settled]:
-    """IHME does not document the unit of measures 45 and 46."""
-    for one in choice.each:
-        if one.kind.series not in gbd.FERTILITY or not one.rank.is_rate or one.kind.per != UNSTATED:
-            continue
-        # With its equals, for a file that holds only some of the ages.
-        (whole,) = (other for other in choice.candidates[gbd.ASFR] if other.rank == one.rank)
-        totals = [gbd.AGE_WIDTH * means.sum(axis=1) for means in (one.means, whole.means)]
-        if (known := next((own[own > 0] for own in totals if (own > 0).any()), None)) is None:
-            continue
-        children = float(np.median(known))
-        fitting = [
-            p for p in _FERTILITY_UNITS if _FEWEST_CHILDREN <= children / p <= _MOST_CHILDREN
-        ]
-        if not fitting:
-            yield one, 1, "though no unit gives a possible total fertility", "", choice.no_year
-            continue
-        why, file = (
-            "the only unit that gives a possible total fertility",
-            one.origins[0].source.name,
-        )
-        won = dict(choice.winners(gbd.ASFR)).get(whole, choice.no_year)
-        message = f"{one.kind.series} in {file} is read as {rate_unit(fitting[0])}, {why}"
-        yield one, fitting[0], why, message, won & at_any_age(one.present)
+def _become_impossible(rates: list[Candidate], per: int) -> bool:
+    """Return whether any of a table's rates would be above its ceiling in another unit."""
+    presumed = rates[0].origin.per
+    return any(
+        (rate.means * presumed / per > ceiling_of(rate.series)).any()
+        for rate in rates
+        if rate.series.entity != C294
+    )
 
 
-def settled_units(choice: Choice) -> tuple[Units, list[Note]]:
-    with np.errstate(all="ignore"):
-        settled = [*_of_rates(choice), *_of_fertility(choice)]
-    units = {(one.origins[0].where, one.kind): (per, why) for one, per, why, _, _ in settled}
-    return units, [
-        Note(series=one.series, years=years, message=message)
-        for one, _, _, message, years in settled
+def _fertility_units(choice: Choice) -> Iterator[_InferredUnit]:
+    """Give fertility rates the unit that makes their total possible.
+
+    IHME does not document the unit of measures 45 and 46.
+    """
+    for candidate in choice.by_table:
+        if candidate.kind.series in gbd.FERTILITY and _is_rate_without_unit(candidate):
+            inference = _fertility_unit(candidate, choice)
+            if inference:
+                yield inference
+
+
+def _fertility_unit(rate: Candidate, choice: Choice) -> _InferredUnit | None:
+    (joined,) = (other for other in choice.candidates[gbd.ASFR] if other.rank == rate.rank)
+    # A file that holds only some of the ages has no total, and is judged with its equals.
+    children = _total_fertility(rate) or _total_fertility(joined)
+    if children is None:
+        return None
+    fitting = [
+        per for per in _FERTILITY_UNITS if _FEWEST_CHILDREN <= children / per <= _MOST_CHILDREN
     ]
+    if not fitting:
+        reading = UnitReading(1, why="though no unit gives a possible total fertility")
+        return _InferredUnit(rate, reading, message="", years=choice.no_year)
+    reading = UnitReading(fitting[0], why="the only unit that gives a possible total fertility")
+    message = (
+        f"{rate.kind.series} in {rate.origin.source.name} is read as {rate_unit(reading.per)}, "
+        f"{reading.why}"
+    )
+    won = dict(choice.winners(gbd.ASFR)).get(joined, choice.no_year)
+    return _InferredUnit(rate, reading, message, years=won & at_any_age(rate.present))
+
+
+def _total_fertility(rate: Candidate) -> float | None:
+    """Return the median children per woman, over the years that have all ages and any births."""
+    totals = gbd.AGE_WIDTH * rate.means.sum(axis=1)
+    known = totals[totals > 0]
+    return float(np.median(known)) if len(known) else None
