@@ -180,7 +180,7 @@ def _wrong_population(inputs: Inputs) -> list[Complaint]:
         if note.level == "warning":
             sentence = note.message[0].upper() + note.message[1:]
             text = f"{sentence}. Correct that first; it may explain:"
-            return [Complaint(text=text, about=("wrong population",))]
+            return [Complaint(text=text, about=(note.message,))]
     return []
 
 
