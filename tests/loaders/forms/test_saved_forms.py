@@ -252,10 +252,10 @@ def test_other_cells_settle_what_such_a_number_means(tmp_path, plain, grouped):
 
 def test_clean_blocks_never_take_the_slow_path_and_rows_keep_their_numbers(tmp_path, monkeypatch):
     slow = []
-    forgiving = delimited._Reader._forgivingly
+    forgiving = delimited._DelimitedReader._parse_forgivingly
     monkeypatch.setattr(delimited, "BLOCK", 600)
     monkeypatch.setattr(
-        delimited._Reader, "_forgivingly", lambda *a: slow.append(1) or forgiving(*a)
+        delimited._DelimitedReader, "_parse_forgivingly", lambda *a: slow.append(1) or forgiving(*a)
     )
     save(FRAMES, tmp_path)
     assert_same_values(perbirth.derive(tmp_path), CLEAN, rtol=0)
@@ -341,7 +341,7 @@ def test_many_draws_however_saved(content):
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_many_plain_draws_take_the_quickest_way(ending, monkeypatch):
-    monkeypatch.setattr(delimited._Reader, "_quickly", None)
+    monkeypatch.setattr(delimited._DelimitedReader, "_parse_with_arrow", None)
     text = WIDE["deaths"].assign(location_name="São Testo").to_csv(lineterminator=ending)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "deaths.csv").write_bytes(text.encode())

@@ -4,7 +4,6 @@ A file is cut into blocks of whole rows. Arrow parses each; only a block that Ar
 the forgiving path, so a citation below a large table costs one slow block.
 """
 
-import codecs
 import csv
 import io
 from collections import deque
@@ -12,14 +11,15 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from perbirth._loaders.forms.arrow import as_matrix, as_numpy
-from perbirth._loaders.forms.encodings import Decoder, wide_encoding
+from perbirth._loaders.forms.encodings import Decoder, transcoded
 from perbirth._loaders.forms.numbers import Notation
 from perbirth._loaders.forms.table import (
     TITLE_ROWS,
@@ -29,160 +29,224 @@ from perbirth._loaders.forms.table import (
     Known,
     Labels,
     Opener,
+    PossibleHeader,
     Recognizer,
     Table,
     chunk_of,
-    count_numbers,
     find_header,
+    has_numbers,
     label,
 )
 from perbirth._loaders.forms.wide import parse_wide
 
-HEAD = 1 << 18
-BLOCK = 1 << 23
-_WIDE = 64  # columns of numbers
+HEAD = 1 << 18  # the bytes that the header, the encoding and the decimal mark are told from
+BLOCK = 1 << 23  # the bytes that are parsed at once
+_WIDE = 64  # the columns of numbers from which a table counts as wide
 _DELIMITERS = ",\t;| "
+_ROWS_TO_FIND_DATA = 20
+_ROWS_TO_FIND_ROW_NAMES = 3
+
+
+def _uses_bare_returns(start: bytes, following: bytes) -> bool:
+    """Return whether lines end in a carriage return alone, as on an old Mac."""
+    if b"\n" in start or b"\n" in following:
+        return False
+    return b"\r" in start or b"\r" in following
+
+
+def _with_newlines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Return the pieces of a file, changed where need be so that each line ends in a newline."""
+    start = next(pieces)
+    following = next(pieces, b"")
+    all_pieces = chain([start, following], pieces)
+    if _uses_bare_returns(start, following):
+        return (piece.replace(b"\r", b"\n") for piece in all_pieces)
+    return all_pieces
+
+
+def _ends_inside_quotes(block: bytes) -> bool:
+    # Searching is quicker than counting, and most blocks have no quotes.
+    return b'"' in block and block.count(b'"') % 2 == 1
 
 
 def _blocks(opener: Opener, size: int) -> Iterator[bytes]:
-    """The file as whole rows, in an encoding whose ASCII characters are single bytes."""
+    """Yield the file as blocks of whole rows, in an encoding that has ASCII as single bytes."""
     with opener() as stream:
-        head = stream.read(64)
-        wide = wide_encoding(head)
-        decoder = codecs.getincrementaldecoder(wide)() if wide else None
-        pending = head if decoder is None else decoder.decode(head).encode()
-        pending = pending.removeprefix(codecs.BOM_UTF8)
-        bare_returns = None
-        while True:
-            data = stream.read(size)
-            finished = not data
-            if decoder:
-                data = decoder.decode(data, finished).encode()
-            if bare_returns is None:
-                bare_returns = (
-                    b"\n" not in pending and b"\n" not in data and b"\r" in pending + data
-                )
-            if bare_returns:
-                pending, data = pending.replace(b"\r", b"\n"), data.replace(b"\r", b"\n")
-            if finished:
-                if pending:
-                    yield pending
-                return
-            cut = data.rfind(b"\n") + 1
-            block = b"".join((pending, memoryview(data)[:cut]))
-            inside_quotes = b'"' in block and block.count(b'"') % 2
-            if (not cut or inside_quotes) and len(pending) < 2 * size:
-                pending += data
+        pieces = _with_newlines(transcoded(stream, size))
+        pending = next(pieces)
+        for piece in pieces:
+            cut = piece.rfind(b"\n") + 1
+            block = b"".join((pending, memoryview(piece)[:cut]))
+            ends_inside_row = cut == 0 or _ends_inside_quotes(block)
+            # The limit keeps a stray quote from making one block of the whole file.
+            if ends_inside_row and len(pending) < 2 * size:
+                pending += piece
             else:
-                pending = data[cut:]
+                pending = piece[cut:]
                 yield block
+        if pending:
+            yield pending
+
+
+def _count_lines(block: bytes) -> int:
+    newlines = block.count(b"\n")
+    return newlines if block.endswith(b"\n") else newlines + 1
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, or none if it cannot be split."""
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), [])
     except csv.Error:
         return []
 
 
+def _rows_below(lines: list[str], line_index: int, delimiter: str, most: int) -> list[list[str]]:
+    """Return the first rows under a line that are not empty."""
+    filled = (line for line in lines[line_index + 1 :] if line.strip(f"{delimiter} \r"))
+    return [_split(line, delimiter) for line in islice(filled, most)]
+
+
+def _possible_headers(lines: list[str]) -> Iterator[PossibleHeader]:
+    """Yield each of the first lines, split at each delimiter that it holds."""
+    for index, line in enumerate(lines[:TITLE_ROWS]):
+        for delimiter in _DELIMITERS:
+            if delimiter in line:
+                yield PossibleHeader(
+                    row_index=index,
+                    cells=_split(line, delimiter),
+                    rows_below=partial(_rows_below, lines, index, delimiter, _ROWS_TO_FIND_DATA),
+                    delimiter=delimiter,
+                )
+
+
+def _have_row_names(rows: list[list[str]], header: Columns) -> bool:
+    """Return whether each row starts with its number, in a column that has no heading.
+
+    R's ``write.table`` saves a table in that way.
+    """
+    data_rows = [row for row in rows if has_numbers(row, at_least=1)]
+    if not data_rows:
+        return False
+    return all(
+        len(row) == len(header.names) + 1 and row[-1] and label(row[0]).isdigit()
+        for row in data_rows
+    )
+
+
+def _notation_of(lines: list[str], delimiter: str, header: Columns, decode: Decoder) -> Notation:
+    """Return how the lines under a header write their numbers."""
+    rows = (_split(line, delimiter) for line in lines)
+    whole_rows = (row for row in rows if len(row) == len(header.names))
+    cells = (decode.repair(row[index]) for row in whole_rows for index in header.values)
+    return Notation.of(cells, point_is_usual=delimiter == ",")
+
+
 def open_delimited(opener: Opener, where: str, recognize: Recognizer[Known]) -> Table[Known] | None:
-    """The table in a text file, or ``None`` if it has no header that we know."""
+    """Return the table in a text file, or ``None`` if it has no header that we know."""
     head = next(_blocks(opener, HEAD), b"")
     lines = head.decode(errors="surrogateescape").split("\n")
-
-    def below(number: int, delimiter: str, most: int = 20) -> list[list[str]]:
-        filled = (line for line in lines[number + 1 :] if line.strip(f"{delimiter} \r"))
-        return [_split(line, delimiter) for line in islice(filled, most)]
-
-    candidates = (
-        ((number, delimiter), _split(line, delimiter), partial(below, number, delimiter))
-        for number, line in enumerate(lines[:TITLE_ROWS])
-        for delimiter in _DELIMITERS
-        if delimiter in line
-    )
-    if not (found := find_header(candidates, where, recognize)):
+    recognized = find_header(_possible_headers(lines), where, recognize)
+    if recognized is None:
         return None
-    (number, delimiter), header = found
-    rows = [row for row in below(number, delimiter, 3) if count_numbers(row, 1)]
-    # R's write.table starts each row with its name, and gives that column no heading.
-    named_rows = bool(rows) and all(len(row) == len(header.names) + 1 and row[-1] for row in rows)
-    if named_rows and all(label(row[0]).isdigit() for row in rows):
+    header_row, header = recognized
+    delimiter = header_row.delimiter
+
+    first_rows = _rows_below(lines, header_row.row_index, delimiter, _ROWS_TO_FIND_ROW_NAMES)
+    if _have_row_names(first_rows, header):
         header = header.shifted()
 
     remarks: list[str] = []
     decode = Decoder(head, remarks)
-    sample = (_split(line, delimiter) for line in lines[number + 1 :])
-    cells = (
-        decode.repair(row[index])
-        for row in sample
-        if len(row) == len(header.names)
-        for index in header.values
+    skipped_lines = header_row.row_index + 1
+    reader = _DelimitedReader(
+        opener=opener,
+        where=where,
+        header=header,
+        skipped_lines=skipped_lines,
+        delimiter=delimiter,
+        notation=_notation_of(lines[skipped_lines:], delimiter, header, decode),
+        decode=decode,
     )
-    notation = Notation.of(cells, point_is_usual=delimiter == ",")
-    reader = _Reader(opener, where, header, number + 1, delimiter, notation, decode)
     return Table(where, header, reader.chunks, remarks)
 
 
-@dataclass(frozen=True)
-class _Reader:
+@dataclass(frozen=True, kw_only=True)
+class _DelimitedReader:
     opener: Opener
     where: str
     header: Columns
-    top: int  # the lines down to the header
+    skipped_lines: int  # the header and any titles above it
     delimiter: str
     notation: Notation
     decode: Decoder
 
     def chunks(self, width: int, threads: int) -> Iterator[Chunk]:
-        row = self.top + 1
+        first_row = self.skipped_lines + 1
         try:
-            for chunk in self._parsed(width, threads):
-                chunk.first_row = row
-                row += len(chunk.values)
+            for chunk in self._parsed_blocks(width, threads):
+                chunk.first_row = first_row
+                first_row += len(chunk.values)
                 yield chunk
         except BrokenRow as error:
-            raise error.located(self.where, row) from None
+            raise error.located(self.where, first_row) from None
 
-    def _body(self) -> Iterator[bytes]:
-        skip = self.top
+    def _blocks_below_header(self) -> Iterator[bytes]:
+        lines_to_skip = self.skipped_lines
         for block in _blocks(self.opener, BLOCK):
             start = 0
-            while skip and start < len(block):
-                start = block.find(b"\n", start) + 1 or len(block)
-                skip -= 1
+            while lines_to_skip and start < len(block):
+                newline = block.find(b"\n", start)
+                start = len(block) if newline < 0 else newline + 1
+                lines_to_skip -= 1
             if start < len(block):
                 yield block[start:]
 
-    def _parsed(self, width: int, threads: int) -> Iterator[Chunk]:
+    def _parsed_blocks(self, width: int, threads: int) -> Iterator[Chunk]:
+        """Yield the blocks in order. The threads work only a few ahead, to bound the memory."""
         if threads == 1:
-            yield from (self._parse(block, width) for block in self._body())
+            for block in self._blocks_below_header():
+                yield self._parse(block, width)
             return
         with ThreadPoolExecutor(threads) as pool:
             ahead: deque[Future[Chunk]] = deque()
-            for block in self._body():
+            for block in self._blocks_below_header():
                 ahead.append(pool.submit(self._parse, block, width))
                 if len(ahead) > threads:
                     yield ahead.popleft().result()
-            yield from (future.result() for future in ahead)
+            for future in ahead:
+                yield future.result()
 
     def _parse(self, block: bytes, width: int) -> Chunk:
-        has_points = self.notation.decimal == "." or (
-            not self.notation.decimal and self.notation.point_is_usual
-        )
-        is_wide = width and len(self.header.values) >= _WIDE and has_points
-        if is_wide and (
-            chunk := parse_wide(block, self.delimiter, self.header, width, self.decode)
-        ):
-            return chunk
-        return self._quickly(block, width) or self._forgivingly(block, width)
+        """Return a block as the quickest parser that accepts it reads it."""
+        chunk = None
+        is_wide = width > 0 and len(self.header.values) >= _WIDE
+        if is_wide and self.notation.assumed_decimal == ".":
+            chunk = parse_wide(block, self.delimiter, self.header, width, self.decode)
+        if chunk is None:
+            chunk = self._parse_with_arrow(block, width)
+        if chunk is None:
+            chunk = self._parse_forgivingly(block, width)
+        return chunk
 
-    def _quickly(self, block: bytes, width: int) -> Chunk | None:
-        if not (self.notation.decimal or self.notation.point_is_usual or not self.header.values):
+    def _parse_with_arrow(self, block: bytes, width: int) -> Chunk | None:
+        """Return a block's chunk, or ``None`` if any of its cells needs a closer look."""
+        if self.header.values and self.notation.assumed_decimal is None:
             return None
-        values = [str(index) for index in self.header.values[:width]]
-        labels = {role: str(index) for role, index in self.header.labels.items()}
-        types = dict.fromkeys(values, pa.float64())
-        types |= dict.fromkeys(labels.values(), pa.dictionary(pa.int32(), pa.binary()))
+        # For Arrow, each column is named after its position.
+        value_names = [str(index) for index in self.header.values[:width]]
+        label_names = {role: str(index) for role, index in self.header.labels.items()}
+        types = dict.fromkeys(value_names, pa.float64())
+        types |= dict.fromkeys(label_names.values(), pa.dictionary(pa.int32(), pa.binary()))
+        batch = self._arrow_batch(block, types)
+        if batch is None:
+            return None
+        values = as_matrix(batch.select(value_names))
+        labels = {role: self._labels_of(batch[name]) for role, name in label_names.items()}
+        return Chunk(labels, values)
+
+    def _arrow_batch(self, block: bytes, column_types: dict[str, Any]) -> Any | None:
+        """Return some columns of a block, or ``None`` if Arrow rejects or misreads it."""
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(block),
@@ -193,8 +257,8 @@ class _Reader:
                 ),
                 arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
+                    column_types=column_types,
+                    include_columns=list(column_types),
                     null_values=["", "NA"],
                     decimal_point=self.notation.decimal or ".",
                 ),
@@ -202,40 +266,50 @@ class _Reader:
         except pa.ArrowInvalid:
             return None
         # A stray quote makes one cell of many rows.
-        if b'"' in block and table.num_rows != block.count(b"\n") + (not block.endswith(b"\n")):
+        if b'"' in block and table.num_rows != _count_lines(block):
             return None
         (batch,) = table.combine_chunks().to_batches()
-        chunk = Chunk({}, as_matrix(batch.select(values)))
-        for role, name in labels.items():
-            column = batch[name]
-            texts = [label(self.decode(text)) for text in column.dictionary.to_pylist()]
-            chunk.labels[role] = Labels(as_numpy(column.indices).astype(np.int64), texts)
-        return chunk
+        return batch
 
-    def _forgivingly(self, block: bytes, width: int) -> Chunk:
+    def _labels_of(self, column: Any) -> Labels:
+        texts = [label(self.decode(text)) for text in column.dictionary.to_pylist()]
+        return Labels(as_numpy(column.indices).astype(np.int64), texts)
+
+    def _parse_forgivingly(self, block: bytes, width: int) -> Chunk:
+        """Return a block's chunk, read cell by cell so that each fault can be named."""
         text = io.StringIO(block.decode(errors="surrogateescape"), newline="")
+        reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=self.delimiter != " ")
         rows: list[Sequence[str]] = []
-        spaced = self.delimiter != " "
         try:
-            for cells in csv.reader(text, delimiter=self.delimiter, skipinitialspace=spaced):
-                rows.append(self._fitted([self.decode.repair(cell) for cell in cells], len(rows)))
+            for raw_cells in reader:
+                cells = [self.decode.repair(cell) for cell in raw_cells]
+                self._require_closed_quotes(cells, offset=len(rows))
+                rows.append(self._at_header_width(cells, offset=len(rows)))
         except csv.Error as error:
             problem = f"cannot be split into cells ({error}). Look for a stray quote."
             raise BrokenRow(len(rows), problem) from None
         return chunk_of(rows, self.header, width, self.notation)
 
-    def _fitted(self, cells: list[str], offset: int) -> list[str]:
-        """A row at the header's width. A row of data with another width cannot be trusted."""
-        names = self.header.names
+    def _require_closed_quotes(self, cells: list[str], offset: int) -> None:
+        """Raise if a cell has swallowed rows of numbers. A note of several lines is fine."""
         for cell in cells:
-            if (
-                "\n" in cell
-                and count_numbers(cell.replace("\n", self.delimiter).split(self.delimiter)) > 1
-            ):
+            if "\n" not in cell:
+                continue
+            swallowed = cell.replace("\n", self.delimiter).split(self.delimiter)
+            if has_numbers(swallowed, at_least=2):
                 raise BrokenRow(offset, "a quote is opened and not closed. Close or remove it.")
-        if not any(names[len(cells) :]) and not any(map(label, cells[len(names) :])):
+
+    def _at_header_width(self, cells: list[str], offset: int) -> list[str]:
+        """Return a row with a cell for each column, or a blank row in place of a note.
+
+        A row of data with another width than the header's cannot be trusted, and raises.
+        """
+        names = self.header.names
+        lacks_cells = any(names[len(cells) :])
+        has_extra_cells = any(map(label, cells[len(names) :]))
+        if not lacks_cells and not has_extra_cells:
             return cells + [""] * (len(names) - len(cells))
-        if count_numbers(cells) < 2:
+        if not has_numbers(cells, at_least=2):
             return [""] * len(names)
         raise BrokenRow(
             offset,

@@ -1,17 +1,19 @@
 """Excel workbooks, sheet by sheet."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 from perbirth._loaders.forms.numbers import Notation
-from perbirth._loaders.forms.oversized_sheets import sprawling_sheets
+from perbirth._loaders.forms.oversized_sheets import oversized_sheets
 from perbirth._loaders.forms.table import (
     TITLE_ROWS,
     BrokenRow,
     Chunk,
     Columns,
     Known,
+    PossibleHeader,
     Recognizer,
     Table,
     Unopened,
@@ -23,50 +25,65 @@ from perbirth._loaders.forms.table import (
 def open_workbook(
     stream: IO[bytes], where: str, recognize: Recognizer[Known]
 ) -> Iterator[Table[Known] | Unopened]:
+    """Yield the table on each sheet that has one, and each sheet that is too large to read."""
     from python_calamine import CalamineWorkbook
 
-    sprawling = sprawling_sheets(stream)
+    far_corners = oversized_sheets(stream)
     stream.seek(0)
     workbook = CalamineWorkbook.from_filelike(stream)
     for name in workbook.sheet_names:
-        if name in sprawling:
+        place = f"{where}, sheet '{name}'"
+        if name in far_corners:
             yield Unopened(
-                f"{where}, sheet '{name}'",
-                f"its few cells reach as far as {sprawling[name]}, too far apart to be read. If it "
-                "holds data, delete the stray cell.",
+                place,
+                f"its few cells reach as far as {far_corners[name]}, too far apart to be read. If "
+                "it holds data, delete the stray cell.",
             )
             continue
-        sheet = workbook.get_sheet_by_name(name)
-        rows = sheet.to_python()
-        place = f"{where}, sheet '{name}'"
-        candidates = (
-            (number, row, partial(_below, rows, number))
-            for number, row in enumerate(rows[:TITLE_ROWS])
-        )
-        if found := find_header(candidates, place, recognize):
-            number, header = found
-            first_row = (sheet.start or (0, 0))[0] + number + 2
-            yield Table(
-                place, header, partial(_sheet, rows[number + 1 :], header, place, first_row)
-            )
+        table = _open_sheet(workbook.get_sheet_by_name(name), place, recognize)
+        if table is not None:
+            yield table
 
 
-def _below(rows: Sequence[Sequence[object]], number: int) -> Sequence[Sequence[object]]:
-    return rows[number + 1 : number + TITLE_ROWS]
+def _rows_below(rows: Sequence[Sequence[object]], row_index: int) -> Sequence[Sequence[object]]:
+    return rows[row_index + 1 : row_index + TITLE_ROWS]
 
 
-def _sheet(
-    rows: Sequence[Sequence[object]],
-    header: Columns,
-    where: str,
-    first_row: int,
-    width: int,
-    threads: int,
-) -> Iterator[Chunk]:
-    cells = (row[index] for row in rows for index in header.values)
-    try:
-        chunk = chunk_of(rows, header, width, Notation.of(cells, point_is_usual=False))
-    except BrokenRow as error:
-        raise error.located(where, first_row) from None
-    chunk.first_row = first_row
-    yield chunk
+def _open_sheet(sheet: Any, where: str, recognize: Recognizer[Known]) -> Table[Known] | None:
+    rows = sheet.to_python()
+    candidates = (
+        PossibleHeader(row_index=index, cells=row, rows_below=partial(_rows_below, rows, index))
+        for index, row in enumerate(rows[:TITLE_ROWS])
+    )
+    recognized = find_header(candidates, where, recognize)
+    if recognized is None:
+        return None
+    header_row, header = recognized
+    skipped_rows = header_row.row_index + 1
+    # The workbook reader leaves out the empty rows at the top of a sheet.
+    empty_rows = sheet.start[0] if sheet.start else 0
+    reader = _SheetReader(
+        rows=rows[skipped_rows:],
+        header=header,
+        where=where,
+        first_row=empty_rows + skipped_rows + 1,
+    )
+    return Table(where, header, reader.chunks)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SheetReader:
+    rows: Sequence[Sequence[object]]  # those below the header
+    header: Columns
+    where: str
+    first_row: int  # as the spreadsheet numbers it
+
+    def chunks(self, width: int, threads: int) -> Iterator[Chunk]:
+        number_cells = (row[index] for row in self.rows for index in self.header.values)
+        notation = Notation.of(number_cells, point_is_usual=False)
+        try:
+            chunk = chunk_of(self.rows, self.header, width, notation)
+        except BrokenRow as error:
+            raise error.located(self.where, self.first_row) from None
+        chunk.first_row = self.first_row
+        yield chunk
