@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-_EXTRAS = {"report": "jinja2 matplotlib", "cluster": "distributed"}
+_PACKAGES_BY_EXTRA = {"report": "jinja2 matplotlib", "cluster": "distributed"}
 
 
 class PerbirthError(Exception):
@@ -23,9 +23,11 @@ class ArtifactError(PerbirthError):
 
 
 def missing_extra(feature: str, extra: str) -> PerbirthError:
+    """Return the error for a feature whose optional packages are not installed."""
+    packages = _PACKAGES_BY_EXTRA[extra]
     return PerbirthError(
         f"{feature} needs perbirth's '{extra}' extra. "
-        f'Run: pip install {_EXTRAS[extra]} (or, in a clone, pip install ".[{extra}]")'
+        f'Run: pip install {packages} (or, in a clone, pip install ".[{extra}]")'
     )
 
 
@@ -35,7 +37,7 @@ def topic_of(error: Exception) -> Hashable:
 
 
 def in_words(error: Exception) -> str:
-    """For a failure that stops one location or file, and must not stop the others."""
+    """Return the text for an error that stops one location or file, but not the others."""
     if isinstance(error, PerbirthError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -9,22 +9,30 @@ from functools import lru_cache
 
 _APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u02bc\u00b4`"), "'")
 _DASHES = dict.fromkeys(range(0x2010, 0x2016), "-")
+# All but tabs and newlines, and with the surrogates that stand for undecodable bytes.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def tidy(name: str) -> str:
-    """One spelling for names that differ only in spacing, apostrophes or Unicode form."""
+    """Return one spelling for names that differ only in spacing, apostrophes or Unicode form."""
     words = unicodedata.normalize("NFC", name).translate(_APOSTROPHES).split()
     return "".join(char for char in " ".join(words) if char.isprintable())
 
 
+def _windows_byte(char: str) -> bytes:
+    # Windows-1252 leaves five bytes undefined, which programs pass on as they are.
+    return char.encode("latin-1" if ord(char) < 256 else "cp1252")
+
+
 def ungarbled(name: str) -> str:
-    """Undoes UTF-8 that was read as Windows-1252. No real name is valid UTF-8 when taken so."""
+    """Return a name as it was before its UTF-8 was misread as Windows-1252, however many times.
+
+    Other names stay as they are, since no real name's bytes in that code page are valid UTF-8.
+    """
     while not name.isascii():
         try:
-            # The code page leaves five bytes undefined, which programs pass on as they are.
-            name = b"".join(
-                char.encode("latin-1" if ord(char) < 256 else "cp1252") for char in name
-            ).decode()
+            name = b"".join(map(_windows_byte, name)).decode()
         except UnicodeError:
             break
     return name
@@ -32,69 +40,84 @@ def ungarbled(name: str) -> str:
 
 @lru_cache(maxsize=65536)
 def fold(name: str) -> str:
-    """The form in which names are compared: no case, accents or stray spaces."""
+    """Return the form in which names are compared: no case, accents or stray spaces."""
     decomposed = unicodedata.normalize("NFKD", tidy(name).translate(_DASHES).casefold())
     return "".join(char for char in decomposed if not unicodedata.combining(char))
 
 
 def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
+    """Return text from a file, without the control characters that a terminal would obey."""
     if text.isprintable():
         return text
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+    return _CONTROL_CHARACTERS.sub("?", text)
 
 
 def shortened(text: str, most: int = 300) -> str:
-    """For a screen: one cell of a file may be megabytes long."""
-    return text if len(text) <= most else f"{text[:most]}... ({len(text):,} characters)"
+    """Return as much of a text as suits a screen. One cell of a file may be megabytes long."""
+    if len(text) <= most:
+        return text
+    return f"{text[:most]}... ({len(text):,} characters)"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or nothing when none is near."""
-    by_fold = {fold(candidate): candidate for candidate in sorted(known)}
-    near = difflib.get_close_matches(fold(name), by_fold, n=1)
-    near = near or [candidate for candidate in by_fold if fold(name) in candidate]
-    return f" Did you mean '{by_fold[near[0]]}'?" if near else ""
+    """Return a sentence that offers the nearest known name, or nothing when none is near."""
+    folded = fold(name)
+    known_by_fold = {fold(candidate): candidate for candidate in sorted(known)}
+    near = difflib.get_close_matches(folded, known_by_fold, n=1)
+    if not near:
+        near = [candidate for candidate in known_by_fold if folded in candidate]
+    if not near:
+        return ""
+    return f" Did you mean '{known_by_fold[near[0]]}'?"
 
 
 def spans(numbers: Iterable[int]) -> str:
-    """Whole numbers with their runs joined: ``0-2, 7``."""
+    """Return whole numbers with their runs joined: ``0-2, 7``."""
     runs: list[list[int]] = []
     for number in sorted(set(numbers)):
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
         else:
-            runs.append([number, number])
-    return listing([str(low) if low == high else f"{low}-{high}" for low, high in runs])
+            runs.append([number])
+    return listing(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:
-    every = list(items)
-    rest = f" and {len(every) - most} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + rest
+    """Return the first items with commas between them, and a count of any others."""
+    all_items = list(items)
+    shown = ", ".join(all_items[:most])
+    if len(all_items) <= most:
+        return shown
+    return f"{shown} and {len(all_items) - most} more"
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Return a number with its noun: ``1 cell`` or ``1,200 cells``."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def figure(value: float) -> str:
-    """Four significant digits, without an exponent for large counts."""
+    """Return a value with four significant digits, or in full if it is 1,000 or more."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def percent_of(share: float) -> str:
-    """With two digits however small it is."""
-    return f"{share:.0%}" if share >= 0.1 else f"{Decimal(f'{100 * share:.2g}'):f}%"
+    """Return a share as a percentage, with two digits however small it is."""
+    if share >= 0.1:
+        return f"{share:.0%}"
+    # A Decimal can be written without an exponent, and without gaining digits.
+    percentage = Decimal(f"{100 * share:.2g}")
+    return f"{percentage:f}%"
 
 
 def inert(cell: str) -> str:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """Return text that a spreadsheet will not run as a formula, by adding an apostrophe."""
     text = printable(cell)
-    return (
-        f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] == "\t" else text
-    )
+    if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith("\t"):
+        return f"'{text}"
+    return text
 
 
-# Told of each step: what it was, how many are done, and how many there are.
+# Called after each step with what it was, how many are done, and how many there are.
 Progress = Callable[[str, int, int], None]
