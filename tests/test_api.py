@@ -1,3 +1,7 @@
+import doctest
+import inspect
+import re
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +10,10 @@ import pandas as pd
 import pytest
 
 import perbirth
+from hosts import write_host
 from invented import ASFR, ASFR_KEY, SEPSIS, contents, put
+
+FUNCTIONS = [name for name in perbirth.__all__ if inspect.isfunction(getattr(perbirth, name))]
 
 
 def test_the_public_surface():
@@ -28,6 +35,39 @@ def test_the_public_surface():
     assert set(perbirth.__all__) == names | errors
     assert all(hasattr(perbirth, name) for name in names)
     assert all(issubclass(getattr(perbirth, name), perbirth.PerbirthError) for name in errors)
+
+
+def sections_of(function):
+    """Return the text under each heading of a NumPy-style docstring."""
+    parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(function), flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def explained_entries(section):
+    """Return the first word of each entry that has an indented explanation under it."""
+    return re.findall(r"^(\w+).*\n    \S", section, flags=re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_docstring_explains_every_parameter_the_result_and_the_exceptions(name):
+    function = getattr(perbirth, name)
+    sections = sections_of(function)
+    assert list(sections) == ["Parameters", "Returns", "Raises", "Examples"]
+    assert explained_entries(sections["Parameters"]) == list(inspect.signature(function).parameters)
+    assert len(explained_entries(sections["Returns"])) == 1
+    errors = explained_entries(sections["Raises"])
+    assert errors and all(issubclass(getattr(perbirth, e), perbirth.PerbirthError) for e in errors)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_example_of_a_docstring_gives_what_it_shows(name, demo, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    if name == "merge":
+        write_host(tmp_path / "simulation/demoland.hdf", perbirth.read("artifacts/demoland.hdf"))
+    (example,) = doctest.DocTestFinder().find(getattr(perbirth, name), globs={})
+    results = doctest.DocTestRunner(verbose=False).run(example)
+    assert results.attempted and not results.failed
 
 
 def test_it_prints_nothing_even_with_warnings(demo, tmp_path):

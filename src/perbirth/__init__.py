@@ -38,12 +38,14 @@ if TYPE_CHECKING:
     from perbirth._artifact.mapping import Artifact
     from perbirth._validation.verdicts import Validation
 else:
-    _HOMES = {
+    # These classes are imported only when they are asked for, to keep `import perbirth` quick.
+    _MODULE_OF = {
         "Artifact": "_artifact.mapping",
         "Validation": "_validation.verdicts",
     }
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module 'perbirth' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"perbirth.{_HOMES[name]}"), name)
+        module = importlib.import_module(f"perbirth.{_MODULE_OF[name]}")
+        return getattr(module, name)

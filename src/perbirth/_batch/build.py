@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from perbirth._atomic import clear_leftovers, make_folder
 from perbirth._batch import cluster, workers
 from perbirth._batch.outcome import BuildError, Outcome
-from perbirth._batch.plan import ACCEPTED_MARK, BuildPlan
-from perbirth._batch.task import Destination, Result, run_task
+from perbirth._batch.plan import ACCEPTED_MARK, BuildPlan, plan_build
+from perbirth._batch.task import Destination, TaskResult, run_task
 from perbirth._loaders.extracts import Extracts
 from perbirth._messages import Message, said_once
 from perbirth._model.findings import Level, summarize
@@ -37,48 +38,83 @@ def run_build(
     scheduler: str | None,
     progress: Callable[[Outcome, int, int], None] | None,
 ) -> list[Outcome]:
+    """Build every location and return the outcomes, or raise ``BuildError`` if any failed."""
     folder = settings.output_dir
-    finished: list[Result] = []
+    finished: list[TaskResult] = []
     with ExitStack() as stack:
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
-        plan = BuildPlan(settings, Extracts(settings, frames, jobs or workers.cores()))
-        destination = Destination(folder.absolute(), strict, force, plan.warn_of_unplaced())
-        total = len(plan.places)
-        jobs = workers.jobs_for(total, jobs)
+        plan = plan_build(settings, Extracts(settings, frames, jobs or workers.cores()))
+        shared_warnings = plan.warn_of_unplaced()
+        destination = Destination(
+            folder=folder.absolute(), strict=strict, force=force, shared_warnings=shared_warnings
+        )
         make_folder(folder)
         clear_leftovers(folder)
-        stack.callback(clear_leftovers, folder)  # again, after any worker that dies in this run
+        # A worker that dies in this run leaves its temporary file behind, too.
+        stack.callback(clear_leftovers, folder)
         stack.callback(_log_findings, finished)
-        if client:
-            results = cluster.run_on_cluster(plan.tasks(), destination, client)
-        elif jobs > 1:
-            work = partial(run_task, destination=destination)
-            results = workers.run_in_processes(work, plan.tasks(), jobs, destination.failure)
-        else:
-            results = (run_task(task, destination) for task in plan.tasks())
-        for result in stack.enter_context(closing(results)):
-            outcome = replace(result.outcome, path=folder / result.outcome.path.name)
-            finished.append(result._replace(outcome=outcome))
+        results = stack.enter_context(closing(_run_tasks(plan, destination, jobs, client)))
+        for result in results:
+            finished.append(_with_path_in(folder, result))
             if progress:
-                progress(outcome, len(finished), total)
+                progress(finished[-1].outcome, len(finished), len(plan.places))
 
-    outcomes = sorted((one.outcome for one in finished), key=lambda one: (one.location, one.path))
-    used = {
-        Location(one.outcome.location_id, one.outcome.location): one.replaced
-        for one in finished
-        if one.replaced is not None
-    }
-    if len(used) == total:
-        plan.warn_of_unused(used)
-    if failed := [result for result in _in_order(finished) if result.outcome.status == "failed"]:
-        remarks = plan.remarks if any(one.lacks_series for one in finished) else []
-        raise BuildError("\n".join([_failures(failed, total), *remarks]), outcomes)
-    return outcomes
+    _warn_of_unused(plan, finished)
+    _require_success(plan, finished)
+    return [result.outcome for result in _by_location(finished)]
 
 
-def _messages(result: Result, level: Level) -> list[Message]:
+def _run_tasks(
+    plan: BuildPlan, destination: Destination, jobs: int | None, client: Any
+) -> Generator[TaskResult, None, None]:
+    """Return the results as they come, from a Dask client, from workers or from this process."""
+    if client:
+        return cluster.run_on_cluster(plan.tasks(), destination, client)
+    work = partial(run_task, destination=destination)
+    jobs = workers.jobs_for(len(plan.places), jobs)
+    if jobs > 1:
+        return workers.run_in_processes(work, plan.tasks(), jobs, destination.failure)
+    return (work(task) for task in plan.tasks())
+
+
+def _with_path_in(folder: Path, result: TaskResult) -> TaskResult:
+    """Return the result with its path as the user gave it, since workers get an absolute one."""
+    outcome = replace(result.outcome, path=folder / result.outcome.path.name)
+    return replace(result, outcome=outcome)
+
+
+def _by_location(results: list[TaskResult]) -> list[TaskResult]:
+    return sorted(results, key=lambda result: (result.outcome.location, result.outcome.path))
+
+
+def _log_findings(finished: list[TaskResult]) -> None:
+    """Log all findings at the end of a build, so that locations can share a message.
+
+    With -v each location has its own warnings, and the findings below warnings follow.
+    """
+    warnings = _messages(finished, "warning")
+    if log.isEnabledFor(logging.INFO):
+        for warning in warnings:
+            log.warning("%s: %s", warning.subject, warning.text)
+        for line in said_once(_messages(finished, "info")):
+            log.info("%s", line)
+    else:
+        for line in said_once(warnings):
+            log.warning("%s", line)
+
+
+def _messages(finished: list[TaskResult], level: Level) -> list[Message]:
+    """Return all locations' findings of one level."""
+    messages = []
+    for result in _by_location(finished):
+        messages += _messages_of_location(result, level)
+    return messages
+
+
+def _messages_of_location(result: TaskResult, level: Level) -> list[Message]:
     """Return a location's findings of one level, with those that were accepted last."""
-    location, draws = result.outcome.location, result.outcome.draws or 0
+    location = result.outcome.location
+    draws = result.outcome.draws or 0
     accepted = set(result.accepted)
     others = [finding for finding in result.outcome.findings if finding not in accepted]
     messages = [line.about(location) for line in summarize(others, level, draws)]
@@ -88,31 +124,37 @@ def _messages(result: Result, level: Level) -> list[Message]:
     return messages
 
 
-def _in_order(results: list[Result]) -> list[Result]:
-    return sorted(results, key=lambda result: (result.outcome.location, result.outcome.path))
+def _warn_of_unused(plan: BuildPlan, finished: list[TaskResult]) -> None:
+    """Warn of overrides that no location used, which is known only if every one was derived."""
+    used = {
+        Location(result.outcome.location_id, result.outcome.location): result.replaced
+        for result in finished
+        if result.replaced is not None
+    }
+    if len(used) == len(plan.places):
+        plan.warn_of_unused(used)
 
 
-def _log_findings(finished: list[Result]) -> None:
-    """At the end, so that locations can share a message. With -v each has its own."""
-    results = _in_order(finished)
-    warnings = [message for result in results for message in _messages(result, "warning")]
-    if not log.isEnabledFor(logging.INFO):
-        for line in said_once(warnings):
-            log.warning("%s", line)
+def _require_success(plan: BuildPlan, finished: list[TaskResult]) -> None:
+    """Raise one ``BuildError`` for all the locations that failed."""
+    results = _by_location(finished)
+    failed = [result for result in results if result.outcome.status == "failed"]
+    if not failed:
         return
-    for warning in warnings:
-        log.warning("%s: %s", warning.subject, warning.text)
-    for line in said_once(message for result in results for message in _messages(result, "info")):
-        log.info("%s", line)
+    lines = [_describe_failures(failed, len(plan.places))]
+    if any(result.lacks_series for result in failed):
+        lines += plan.remarks
+    raise BuildError("\n".join(lines), [result.outcome for result in results])
 
 
-def _failures(failed: list[Result], total: int) -> str:
-    entries = said_once(
+def _describe_failures(failed: list[TaskResult], total: int) -> str:
+    errors = [
         Message(
             subject=result.outcome.location,
             text=result.outcome.error or "",
             topic=result.error_topic,
         )
         for result in failed
-    )
-    return "\n\n".join([f"{len(failed)} of {counted(total, 'location')} failed.", *entries])
+    ]
+    heading = f"{len(failed)} of {counted(total, 'location')} failed."
+    return "\n\n".join([heading, *said_once(errors)])

@@ -29,7 +29,6 @@ from perbirth._model.estimates import Inputs
 from perbirth._model.findings import Finding, new_finding
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
-from perbirth._model.reference import Pairs
 from perbirth._settings.schema import AcceptedWarning
 from perbirth._text import listing
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
@@ -37,8 +36,10 @@ from perbirth._transform.parameters import Parameters, derive_parameters
 from perbirth._transform.rates import Rates
 from perbirth._transform.sampling import Sampler
 
+_MOST_FILES_NAMED = 3
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
     """The settings that shape the values, the same for every location."""
 
@@ -48,18 +49,20 @@ class Recipe:
     seed: int
     age_correlation: float
     asfr: Literal["sampled", "mean"]
-    switched_on: tuple[str, ...]
+    switched_on: tuple[str, ...]  # the settings that add keys, such as lifetime_ylds
     aliases: dict[str, str]
     life_table: Reference
     crosswalk: Reference
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Task:
+    """All that a worker needs to derive one location's artifact."""
+
     given: LocationData
     file_name: str
     recipe: Recipe
-    named_by: Source | None
+    named_by: Source | None  # the file that gave the location its name
     accept: tuple[AcceptedWarning, ...]
 
     @property
@@ -67,71 +70,114 @@ class Task:
         return self.given.location
 
 
+@dataclass(frozen=True, kw_only=True)
+class _ChosenLifeTable:
+    """The life table that a location's YLLs follow, and how it was arrived at."""
+
+    reference: Reference
+    source: LifeTableSource
+    # GBD's YLLs over its deaths, by series of YLLs, where the extracts have both.
+    years_lost_per_death: dict[Series, Floats]
+
+
 def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
-    """The artifact, and what it took from the files that replace others."""
-    given, recipe = task.given, task.recipe
+    """Return the artifact, and what it took from the files that replace others."""
+    recipe = task.recipe
     causes = needs.select(recipe.causes, recipe.switched_on)
-    assembled = assemble(given, recipe.years, causes, recipe.draws)
-    inputs, per_death = assembled.inputs, years_lost(assembled.inputs)
-    life_table, life_source = _life_table(recipe.life_table, per_death)
+    assembled = assemble(task.given, recipe.years, causes, recipe.draws)
+    inputs = assembled.inputs
+    life_table = _choose_life_table(recipe.life_table, inputs)
+    life_expectancy = life_table.reference.table
+
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
-    rates = Rates(inputs, sampler, given.assumed, mean_asfr=recipe.asfr == "mean")
+    rates = Rates(inputs, sampler, task.given.assumed, mean_asfr=recipe.asfr == "mean")
     parameters = derive_parameters(
-        inputs, assembled.notes, causes, sampler, rates, recipe.crosswalk.table, life_table.table
+        inputs, assembled.notes, causes, sampler, rates, recipe.crosswalk.table, life_expectancy
     )
-    stored = stored_values(inputs, causes, parameters, life_table.table)
+    stored = stored_values(inputs, causes, parameters, life_expectancy)
     add_aliases(stored, recipe.aliases)
-    findings = [*parameters.findings, *life_table.findings, *_misnamed_sbr(task, inputs)]
-    settings = _settings(task, assembled, life_table.table, life_source)
-    artifact = Contents.of(
-        stored, findings, _provenance(task, assembled, parameters, settings, per_death)
-    )
-    return artifact, {*assembled.replaced, (life_table.where, None)}
+
+    findings = [*parameters.findings, *life_table.reference.findings, *_misnamed_sbr(task, inputs)]
+    provenance = _provenance(task, assembled, parameters, life_table)
+    replaced = {*assembled.replaced, (life_table.reference.where, None)}
+    return Contents.of(stored, findings, provenance), replaced
 
 
-def _life_table(
-    given: Reference, per_death: dict[Series, Floats]
-) -> tuple[Reference, LifeTableSource]:
+def _choose_life_table(given: Reference, inputs: Inputs) -> _ChosenLifeTable:
+    """Return the life table among the extracts, or one fitted to GBD's YLLs, or the default."""
+    per_death = years_lost(inputs)
     if given.source:
-        return given, "file"
-    if table := fitted_life_table(per_death.values()):
-        return Reference(table), "ylls"
-    if not per_death:
-        return given, "default"
-    message = "the YLLs over the deaths do not fall with age, so the default life table is used"
-    key = structure.LIFE_EXPECTANCY
-    finding = new_finding(kind="implausible", level="warning", key=key, message=message)
-    return replace(given, findings=(finding,)), "default"
+        return _ChosenLifeTable(reference=given, source="file", years_lost_per_death=per_death)
+    fitted = fitted_life_table(per_death.values())
+    if fitted:
+        return _ChosenLifeTable(
+            reference=Reference(fitted), source="ylls", years_lost_per_death=per_death
+        )
+    default = given
+    if per_death:
+        message = "the YLLs over the deaths do not fall with age, so the default life table is used"
+        finding = new_finding(
+            kind="implausible", level="warning", key=structure.LIFE_EXPECTANCY, message=message
+        )
+        default = replace(given, findings=(finding,))
+    return _ChosenLifeTable(reference=default, source="default", years_lost_per_death=per_death)
 
 
 def _misnamed_sbr(task: Task, inputs: Inputs) -> Iterator[Finding]:
-    """Only the file that IHME hands out is known to count stillbirths from 24 weeks."""
-    names = [
-        new for new, old in task.recipe.aliases.items() if old == SBR.name and "24_weeks" in new
+    """Yield a warning where an alias says 24 weeks, but the SBR may count from 28.
+
+    Only the file that IHME hands out is known to count stillbirths from 24 weeks.
+    """
+    aliases = [
+        alias
+        for alias, original in task.recipe.aliases.items()
+        if original == SBR.name and "24_weeks" in alias
     ]
-    for name, lineage in product(names, inputs[gbd.SBR].lineages):
-        if task.given.sbr_file not in lineage.files:
-            message = (
-                f"is named for stillbirths from 24 weeks, but is filled from "
-                f"{listing(lineage.files, 3) or 'the settings'}, and covariate 2267 counts "
-                "them from 28 weeks in GBD 2023. Name the file for 24 weeks in "
-                "stillbirth_ratio_file"
+    for alias, lineage in product(aliases, inputs[gbd.SBR].lineages):
+        if task.given.sbr_file in lineage.files:
+            continue
+        origin = listing(lineage.files, _MOST_FILES_NAMED) or "the settings"
+        message = (
+            f"is named for stillbirths from 24 weeks, but is filled from {origin}, and covariate "
+            "2267 counts them from 28 weeks in GBD 2023. Name the file for 24 weeks in "
+            "stillbirth_ratio_file"
+        )
+        for year in compress(inputs.years, lineage.years):
+            yield new_finding(
+                kind="definition", level="warning", key=alias, year=year, message=message
             )
-            for year in compress(inputs.years, lineage.years):
-                yield new_finding(
-                    kind="definition", level="warning", key=name, year=year, message=message
-                )
 
 
-def _settings(
-    task: Task, assembled: Assembled, life_table: Pairs, life_source: LifeTableSource
-) -> UsedSettings:
-    recipe, inputs = task.recipe, assembled.inputs
-    assumed = {
-        series: value
-        for series, value in task.given.assumed.items()
-        if series in inputs.estimates and inputs[series].years_with(form="assumed").any()
+def _provenance(
+    task: Task, assembled: Assembled, parameters: Parameters, life_table: _ChosenLifeTable
+) -> Provenance:
+    """Return the record of how the artifact was made.
+
+    It has only what bears on this location, so that the other locations leave no trace in it.
+    """
+    releases = releases_in(assembled.inputs, "extract")
+    per_death = life_table.years_lost_per_death
+    series_by_key = dict(parameters.feeds)
+    if life_table.source == "ylls":
+        series_by_key[structure.LIFE_EXPECTANCY] = tuple(per_death)
+    return Provenance(
+        location=task.location.name,
+        location_id=task.location.id,
+        release_id=min(releases) if len(releases) == 1 else None,
+        settings=_used_settings(task, assembled, life_table),
+        inputs=_input_files(task, assembled),
+        series=_input_series(assembled.inputs, series_by_key),
+        years_lost_per_death=years_lost_by_key(per_death, parameters.feeds),
+    )
+
+
+def _used_settings(task: Task, assembled: Assembled, life_table: _ChosenLifeTable) -> UsedSettings:
+    recipe = task.recipe
+    inputs = assembled.inputs
+    used_assumptions = {
+        series: value for series, value in task.given.assumed.items() if _is_assumed(series, inputs)
     }
+    overrides = {source.name for source in assembled.sources if source.priority == OVERRIDE}
     return UsedSettings(
         causes=list(recipe.causes),
         years=list(recipe.years),
@@ -142,12 +188,25 @@ def _settings(
         hemorrhage_300ml="hemorrhage_300ml" in recipe.switched_on,
         lifetime_ylds="lifetime_ylds" in recipe.switched_on,
         aliases=recipe.aliases,
-        assumptions=as_settings(assumed),
-        overrides=sorted({one.name for one in assembled.sources if one.priority == OVERRIDE}),
+        assumptions=as_settings(used_assumptions),
+        overrides=sorted(overrides),
         postpartum_fraction_table=[list(row) for row in recipe.crosswalk.table],
-        life_table=[list(row) for row in life_table],
-        life_table_source=life_source,
+        life_table=[list(row) for row in life_table.reference.table],
+        life_table_source=life_table.source,
     )
+
+
+def _is_assumed(series: Series, inputs: Inputs) -> bool:
+    """Return whether an assumption stands in for the series in any year."""
+    return series in inputs.estimates and bool(inputs[series].years_with(form="assumed").any())
+
+
+def _input_files(task: Task, assembled: Assembled) -> list[InputFile]:
+    """Return each file that the location draws on once, in the order of their names."""
+    recipe = task.recipe
+    sources = [task.named_by, recipe.life_table.source, recipe.crosswalk.source, *assembled.sources]
+    by_identity = {(source.name, source.sha256 or ""): source for source in sources if source}
+    return [_input_file(by_identity[identity]) for identity in sorted(by_identity)]
 
 
 def _input_file(source: Source) -> InputFile:
@@ -160,37 +219,20 @@ def _input_file(source: Source) -> InputFile:
     )
 
 
-def _provenance(
-    task: Task,
-    assembled: Assembled,
-    parameters: Parameters,
-    settings: UsedSettings,
-    per_death: dict[Series, Floats],
-) -> Provenance:
-    """Only what bears on this location, so that the other locations leave no trace in it."""
-    besides = (task.named_by, task.recipe.life_table.source, task.recipe.crosswalk.source)
-    inputs, releases = assembled.inputs, releases_in(assembled.inputs, "extract")
-    feeds = parameters.feeds | {structure.LIFE_EXPECTANCY: tuple(per_death)}
-    files = {(one.name, one.sha256 or ""): one for one in (*besides, *assembled.sources) if one}
-    return Provenance(
-        location=task.location.name,
-        location_id=task.location.id,
-        release_id=min(releases) if len(releases) == 1 else None,
-        settings=settings,
-        inputs=[_input_file(source) for _, source in sorted(files.items())],
-        series=[
-            InputSeries(
-                name=str(series),
-                key=key,
-                files=list(one.files),
-                form=one.form,
-                unit=one.unit,
-                years=list(compress(inputs.years, one.years)),
-            )
-            for key, group in feeds.items()
-            for series in group
-            for one in inputs[series].lineages
-            if key != structure.LIFE_EXPECTANCY or settings.life_table_source == "ylls"
-        ],
-        years_lost_per_death=years_lost_by_key(per_death, parameters.feeds),
-    )
+def _input_series(
+    inputs: Inputs, series_by_key: dict[str, tuple[Series, ...]]
+) -> list[InputSeries]:
+    """Return where each series behind each key came from, which may differ between years."""
+    return [
+        InputSeries(
+            name=str(series),
+            key=key,
+            files=list(lineage.files),
+            form=lineage.form,
+            unit=lineage.unit,
+            years=list(compress(inputs.years, lineage.years)),
+        )
+        for key, series_of_key in series_by_key.items()
+        for series in series_of_key
+        for lineage in inputs[series].lineages
+    ]

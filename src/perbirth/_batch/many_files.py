@@ -1,69 +1,87 @@
 """The same work on each of many artifacts, with the same results for any number of jobs."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from perbirth._batch.workers import jobs_for, run_in_processes
-from perbirth._errors import ArtifactError, PerbirthError, in_words
+from perbirth._errors import ArtifactError, PerbirthError, in_words, topic_of
 from perbirth._interrupts import stop_if_interrupted
 
 _Item = TypeVar("_Item")
 _Done = TypeVar("_Done")
 
 
-class Failed(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Failed:
+    """What stands for the result of a file whose work ended in an error."""
+
     error: str
-
-
-def _attempt(
-    work: Callable[[_Item], _Done], numbered: tuple[int, _Item]
-) -> tuple[int, _Done | Failed]:
-    number, item = numbered
-    stop_if_interrupted()
-    try:
-        return number, work(item)
-    except PerbirthError as error:
-        return number, Failed(str(error))
-    except Exception as error:  # whatever it is, the other files go on
-        return number, Failed(f"{item}: {in_words(error)}")
-
-
-def _died(numbered: tuple[int, object], why: str) -> tuple[int, Failed]:
-    return numbered[0], Failed(f"{numbered[1]}: {why}")
+    # Files that fail alike have the same topic, and are told once.
+    topic: Hashable = None
 
 
 def for_each(
     work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
 ) -> Generator[_Done | Failed, None, None]:
-    """The results in the order of the items. ``work`` goes to the workers, so it must pickle."""
+    """Yield the results in the order of the items. ``work`` goes to workers, so it must pickle."""
     jobs = jobs_for(len(items), jobs)
-    attempt = partial(_attempt, work)
-    numbered = enumerate(items)
     if jobs <= 1:
-        yield from (attempt(one)[1] for one in numbered)
-        return
-    done = 0
-    if len(items) > 2 * jobs:
-        # The first is done here, so that forked workers inherit its imports and its skeleton.
-        yield attempt(next(numbered))[1]
-        done = 1
-    waiting: dict[int, _Done | Failed] = {}
-    with closing(run_in_processes(attempt, numbered, jobs, _died)) as results:
-        for number, result in results:
-            waiting[number] = result
-            while done in waiting:
-                yield waiting.pop(done)
-                done += 1
+        for item in items:
+            yield _attempt(work, item)
+    elif len(items) > 2 * jobs:
+        # The first is done here, so that forked workers inherit its imports and its cached layout.
+        yield _attempt(work, items[0])
+        yield from _in_workers(work, items[1:], jobs)
+    else:
+        yield from _in_workers(work, items, jobs)
 
 
 def all_of(
     work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
 ) -> Generator[_Done, None, None]:
-    """The same, where one failure ends the run."""
+    """Yield the results as ``for_each`` does, but raise ``ArtifactError`` at the first failure."""
     with closing(for_each(work, items, jobs)) as results:
         for result in results:
             if isinstance(result, Failed):
-                raise ArtifactError(result.error)
+                raise ArtifactError(result.error, topic=result.topic)
             yield result
+
+
+def _attempt(work: Callable[[_Item], _Done], item: _Item) -> _Done | Failed:
+    stop_if_interrupted()
+    try:
+        return work(item)
+    except PerbirthError as error:
+        return Failed(error=str(error), topic=topic_of(error))
+    except Exception as error:  # whatever it is, the other files go on
+        return Failed(error=f"{item}: {in_words(error)}")
+
+
+def _in_workers(
+    work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int
+) -> Generator[_Done | Failed, None, None]:
+    """Yield the results in the order of the items, though workers finish them in any order."""
+    attempt = partial(_attempt_numbered, work)
+    early_results: dict[int, _Done | Failed] = {}
+    next_number = 0
+    with closing(run_in_processes(attempt, enumerate(items), jobs, _numbered_failure)) as results:
+        for number, result in results:
+            early_results[number] = result
+            while next_number in early_results:
+                yield early_results.pop(next_number)
+                next_number += 1
+
+
+def _attempt_numbered(
+    work: Callable[[_Item], _Done], numbered_item: tuple[int, _Item]
+) -> tuple[int, _Done | Failed]:
+    number, item = numbered_item
+    return number, _attempt(work, item)
+
+
+def _numbered_failure(numbered_item: tuple[int, object], reason: str) -> tuple[int, Failed]:
+    number, item = numbered_item
+    return number, Failed(error=f"{item}: {reason}")

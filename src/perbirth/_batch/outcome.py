@@ -25,6 +25,7 @@ class Outcome:
 
     @property
     def warnings(self) -> int:
+        """The number of warnings among the findings."""
         return count_warnings(self.findings)
 
 

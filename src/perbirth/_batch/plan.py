@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from perbirth._batch.deriving import Recipe, Task
 from perbirth._errors import InputError, in_words
@@ -30,97 +30,152 @@ _NO_FILES = (
 )
 
 
-def recipe_for(settings: Settings, extracts: Extracts, years: tuple[int, ...]) -> Recipe:
-    return Recipe(
-        settings.causes,
-        years,
-        settings.draws,
-        settings.seed,
-        settings.age_correlation,
-        settings.asfr,
-        needs.switched_on(settings),
-        settings.aliases,
-        extracts.life_table,
-        extracts.crosswalk,
-    )
-
-
+@dataclass(frozen=True, kw_only=True)
 class BuildPlan:
-    def __init__(self, settings: Settings, extracts: Extracts) -> None:
-        self._settings, self._extracts = settings, extracts
-        self._directory = LocationIndex(extracts, settings)
-        self._replacements = self._directory.replacements
-        self._replacements.require_rows()
-        tokens, years = _buildable(settings, extracts)
-        if not tokens:
-            raise InputError(
-                "\n".join([_NO_CAUSES if extracts.inventories else _NO_FILES, *self.remarks])
-            )
-        if isinstance(settings.years, tuple):
-            years = set(settings.years)
-        elif settings.years == "latest":
-            years = {max(years)}
-        self._recipe = recipe_for(settings, extracts, tuple(sorted(years)))
-        buildable = [place for place in self._directory.places if tokens.intersection(place.tokens)]
-        self.places = buildable
-        if settings.locations:
-            others = [place for place in self._directory.places if tokens.isdisjoint(place.tokens)]
-            self.places = locations.choose(settings.locations, buildable, others)
-        # From all that could be built, so that -l does not change a file's name.
-        self._names = locations.file_names({place.location for place in self.places})
-        self._names |= locations.file_names({place.location for place in buildable})
+    """The locations of a build, with what is needed to make a task of each."""
 
-    def _accepted_at(self, place: Place) -> tuple[AcceptedWarning, ...]:
-        names = self._directory.names_of(place)
-        return tuple(
-            entry
-            for entry in self._settings.accept
-            if not entry.location or names.intersection(entry.location)
-        )
+    settings: Settings
+    extracts: Extracts
+    index: LocationIndex
+    recipe: Recipe
+    places: list[Place]
+    file_names: dict[Location, str]
 
     def tasks(self) -> Iterator[Task]:
-        """Made one at a time, since each holds a copy of its location's rows."""
-        copies = copied(self._extracts.rows, self._directory.places, self._recipe.years)
+        """Yield the tasks one at a time, since each holds a copy of its location's rows."""
+        copy_notes = copied(self.extracts.rows, self.index.places, self.recipe.years)
         for place in self.places:
             try:
-                given = self._directory.given(place)
-                if place in copies:
-                    given = replace(given, notes=(*given.notes, copies[place]))
+                given = self.index.given(place)
+                if place in copy_notes:
+                    given = replace(given, notes=(*given.notes, copy_notes[place]))
             except Exception as error:  # whatever it is, the other locations go on
                 given = LocationData(place.location, [], [], {}, refusal=in_words(error))
-            name = self._names[place.location]
-            yield Task(given, name, self._recipe, place.named_by, self._accepted_at(place))
+            yield Task(
+                given=given,
+                file_name=self.file_names[place.location],
+                recipe=self.recipe,
+                named_by=place.named_by,
+                accept=self._accepted_at(place),
+            )
 
     def warn_of_unplaced(self) -> int:
-        """Logs the warnings that belong to no location, and counts those that are not accepted."""
-        count = 0
-        for place, finding in self._replacements.nowhere():
-            if place not in self.places:
-                accepted = any(entry.covers(finding) for entry in self._accepted_at(place))
-                log.warning("%s: %s%s", finding.kind, finding.message, ACCEPTED_MARK * accepted)
-                count += not accepted
-        return count
+        """Log the warnings that belong to no location, and return how many are not accepted."""
+        unaccepted = 0
+        for place, finding in self.index.replacements.nowhere():
+            if place in self.places:
+                continue
+            if any(entry.covers(finding) for entry in self._accepted_at(place)):
+                log.warning("%s: %s%s", finding.kind, finding.message, ACCEPTED_MARK)
+            else:
+                log.warning("%s: %s", finding.kind, finding.message)
+                unaccepted += 1
+        return unaccepted
 
     def warn_of_unused(self, used: Mapping[Location, Replaced]) -> None:
-        by_place = {place: used[place.location] for place in self.places}
-        for line in self._replacements.idle(by_place):
+        """Log what was given to replace other data, but was used by no location."""
+        used_by_place = {place: used[place.location] for place in self.places}
+        for line in self.index.replacements.idle(used_by_place):
             log.warning("%s", line)
 
     @property
     def remarks(self) -> list[str]:
-        """Why data that seems to be there is not."""
-        tables = self._extracts.inventories
-        lines = [f"{one.where} {text}" for one in tables if one.passed_over for text in one.remarks]
-        return lines + [
-            f"{one.where}: {text}" for one in tables for text in one.unused(only_in_the_way=True)
-        ]
+        """The lines to add to an error that says that a series is missing."""
+        return _remarks_on_unusable_data(self.extracts)
+
+    def _accepted_at(self, place: Place) -> tuple[AcceptedWarning, ...]:
+        """Return the entries of the setting accept that hold for this place."""
+        names = self.index.names_of(place)
+        return tuple(
+            entry
+            for entry in self.settings.accept
+            if not entry.location or names.intersection(entry.location)
+        )
 
 
-def _buildable(settings: Settings, extracts: Extracts) -> tuple[set[int], set[int]]:
-    """The locations and years of the cause extracts, or of fertility where no cause needs any."""
+def plan_build(settings: Settings, extracts: Extracts) -> BuildPlan:
+    """Return the plan, or raise ``InputError`` where the extracts have nothing to build."""
+    index = LocationIndex(extracts, settings)
+    index.replacements.require_rows()
+    place_tokens, years = _places_and_years_with_data(settings, extracts)
+    if not place_tokens:
+        problem = _NO_CAUSES if extracts.inventories else _NO_FILES
+        raise InputError("\n".join([problem, *_remarks_on_unusable_data(extracts)]))
+    recipe = _recipe(settings, extracts, _choose_years(settings, years))
+    buildable = [place for place in index.places if place_tokens.intersection(place.tokens)]
+    places = buildable
+    if settings.locations:
+        others = [place for place in index.places if place_tokens.isdisjoint(place.tokens)]
+        places = locations.choose(settings.locations, buildable, others)
+    return BuildPlan(
+        settings=settings,
+        extracts=extracts,
+        index=index,
+        recipe=recipe,
+        places=places,
+        file_names=_file_names(places, buildable),
+    )
+
+
+def _places_and_years_with_data(
+    settings: Settings, extracts: Extracts
+) -> tuple[set[int], set[int]]:
+    """Return the places' tokens and the years of the cause extracts.
+
+    Depression alone needs no cause extracts. Without any, those of fertility are returned.
+    """
     needed = needs.needed(needs.select(settings.causes), lambda series: False)
     if extracts.cause_places or any(series.is_burden for series in needed):
         return extracts.cause_places, extracts.cause_years
-    tables = [one for one in extracts.inventories if one.series & {gbd.ASFR, *STANDS_FOR_ASFR}]
-    places = {place for one in tables for place in one.places}
-    return places, {year for one in tables for year in one.years}
+    fertility = {gbd.ASFR, *STANDS_FOR_ASFR}
+    place_tokens: set[int] = set()
+    years: set[int] = set()
+    for inventory in extracts.inventories:
+        if inventory.series & fertility:
+            place_tokens.update(inventory.places)
+            years.update(inventory.years)
+    return place_tokens, years
+
+
+def _choose_years(settings: Settings, years_with_data: set[int]) -> tuple[int, ...]:
+    if isinstance(settings.years, tuple):
+        return tuple(sorted(set(settings.years)))
+    if settings.years == "latest":
+        return (max(years_with_data),)
+    return tuple(sorted(years_with_data))
+
+
+def _recipe(settings: Settings, extracts: Extracts, years: tuple[int, ...]) -> Recipe:
+    return Recipe(
+        causes=settings.causes,
+        years=years,
+        draws=settings.draws,
+        seed=settings.seed,
+        age_correlation=settings.age_correlation,
+        asfr=settings.asfr,
+        switched_on=needs.switched_on(settings),
+        aliases=settings.aliases,
+        life_table=extracts.life_table,
+        crosswalk=extracts.crosswalk,
+    )
+
+
+def _file_names(chosen: list[Place], buildable: list[Place]) -> dict[Location, str]:
+    """Return the name of each chosen location's artifact.
+
+    The names among all that could be built win, so that -l does not change a file's name.
+    """
+    among_chosen = locations.file_names({place.location for place in chosen})
+    among_buildable = locations.file_names({place.location for place in buildable})
+    return among_chosen | among_buildable
+
+
+def _remarks_on_unusable_data(extracts: Extracts) -> list[str]:
+    """Return the reasons why data that seems to be there could not be used."""
+    lines = []
+    for inventory in extracts.inventories:
+        if inventory.passed_over:
+            lines += [f"{inventory.where} {remark}" for remark in inventory.remarks]
+    for inventory in extracts.inventories:
+        lines += [f"{inventory.where}: {text}" for text in inventory.unused(only_in_the_way=True)]
+    return lines
