@@ -10,7 +10,7 @@ from perbirth._cli.demo import demo
 from perbirth._cli.diff import diff
 from perbirth._cli.export import export
 from perbirth._cli.fetch import fetch
-from perbirth._cli.group import Group
+from perbirth._cli.group import CommandGroup
 from perbirth._cli.merge import merge
 from perbirth._cli.report import report
 from perbirth._cli.scan import scan
@@ -21,7 +21,7 @@ from perbirth._version import __version__
 
 
 @click.group(
-    cls=Group,
+    cls=CommandGroup,
     commands=[build, demo, scan, fetch, validate, summary, show, diff, report, export, merge],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

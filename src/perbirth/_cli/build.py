@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -22,73 +22,75 @@ from perbirth._cli.options import (
     preset_option,
     years_option,
 )
-from perbirth._cli.terminal import print_json, print_table, progress_lines, say
+from perbirth._cli.terminal import print_json, print_table, progress_lines, say, success_fields
 from perbirth._errors import PerbirthError
-from perbirth._text import counted, spans
+from perbirth._text import Progress, counted, spans
 
 
 def _status(outcome: Outcome) -> str:
     return outcome.status.replace("_", " ")
 
 
-@contextmanager
-def _progress() -> Iterator[Callable[[Outcome, int, int], None]]:
-    with progress_lines("Building") as step:
-        yield lambda outcome, done, total: step(
-            f"{outcome.location}: {_status(outcome)}", done, total
-        )
+def _tell_outcome(progress: Progress, outcome: Outcome, done: int, total: int) -> None:
+    progress(f"{outcome.location}: {_status(outcome)}", done, total)
 
 
-def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None) -> None:
-    kinds = (f.kind for one in outcomes for f in one.findings if f.level == "warning")
-    by_kind = dict(Counter(kinds).most_common())
+def _warning_kinds(outcome: Outcome) -> list[str]:
+    """Return the kind of each of a location's warnings."""
+    return [finding.kind for finding in outcome.findings if finding.level == "warning"]
+
+
+def _warnings_by_kind(outcomes: Sequence[Outcome]) -> dict[str, int]:
+    """Return the number of warnings of each kind, with the most common first."""
+    counts = Counter(kind for outcome in outcomes for kind in _warning_kinds(outcome))
+    return dict(counts.most_common())
+
+
+def _as_json(outcome: Outcome) -> dict[str, object]:
+    return {
+        "location": outcome.location,
+        "location_id": outcome.location_id,
+        "file": outcome.path,
+        "status": outcome.status,
+        "draws": outcome.draws,
+        "warnings": outcome.warnings,
+        "error": outcome.error,
+        "years": outcome.years,
+    }
+
+
+def _as_row(outcome: Outcome) -> tuple[object, ...]:
+    file = None if outcome.status == "failed" else outcome.path
+    # A location without draws was not derived, so its warnings are unknown rather than none.
+    warnings = outcome.warnings if outcome.draws else None
+    return (outcome.location, file, spans(outcome.years), outcome.draws, warnings, _status(outcome))
+
+
+def _print_warnings_by_kind(outcomes: Sequence[Outcome]) -> None:
+    by_kind = _warnings_by_kind(outcomes)
+    if not by_kind:
+        return
+    locations = Counter(kind for outcome in outcomes for kind in set(_warning_kinds(outcome)))
+    say("\nWarnings by kind:")
+    for kind, count in by_kind.items():
+        say(f"  {kind}: {count:,} in {counted(locations[kind], 'location')}")
+
+
+def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None) -> None:
     if as_json:
-        locations = [
-            {
-                "location": one.location,
-                "location_id": one.location_id,
-                "file": one.path,
-                "status": one.status,
-                "draws": one.draws,
-                "warnings": one.warnings,
-                "error": one.error,
-                "years": one.years,
-            }
-            for one in outcomes
-        ]
         print_json(
             {
-                "ok": error is None,
-                "error": error and str(error),
-                "locations": locations,
-                "warnings_by_kind": by_kind,
+                **success_fields(error),
+                "locations": [_as_json(outcome) for outcome in outcomes],
+                "warnings_by_kind": _warnings_by_kind(outcomes),
             }
         )
-    elif outcomes:
-        rows = [
-            (
-                one.location,
-                None if one.status == "failed" else one.path,
-                spans(one.years),
-                one.draws,
-                one.warnings if one.draws else None,
-                _status(one),
-            )
-            for one in outcomes
-        ]
-        print_table(
-            ("location", "file", "years", "draws", "warnings", "status"),
-            rows,
-            ("draws", "warnings"),
-        )
-        if len(outcomes) > 1 and by_kind:
-            say("\nWarnings by kind:")
-            for kind, count in by_kind.items():
-                having = sum(
-                    any((f.kind, f.level) == (kind, "warning") for f in one.findings)
-                    for one in outcomes
-                )
-                say(f"  {kind}: {count:,} in {counted(having, 'location')}")
+        return
+    if outcomes:
+        headings = ("location", "file", "years", "draws", "warnings", "status")
+        print_table(headings, map(_as_row, outcomes), right=("draws", "warnings"))
+    if len(outcomes) > 1:
+        _print_warnings_by_kind(outcomes)
 
 
 @click.command()
@@ -102,7 +104,7 @@ def _report(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None)
     metavar="NAME_OR_ID",
     help="Repeat for several; default: all.",
 )
-@years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", named=True)
+@years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", allows_words=True)
 @cause_list
 @click.option(
     "--draws",
@@ -143,11 +145,13 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
     """
     if verbose:
         logging.getLogger("perbirth").setLevel(logging.INFO)
+    # click gives () for a repeatable option that is left out. As None, the settings decide it.
     options = {name: None if value == () else value for name, value in options.items()}
     try:
-        with _progress() as progress:
-            finished = build_artifacts(**options, progress=progress)
+        with progress_lines("Building") as progress:
+            outcomes = build_artifacts(**options, progress=partial(_tell_outcome, progress))
     except PerbirthError as error:
-        _report(error.outcomes if isinstance(error, BuildError) else [], as_json, error)
+        outcomes = error.outcomes if isinstance(error, BuildError) else []
+        _print_outcomes(outcomes, as_json, error)
         raise
-    _report(finished, as_json, None)
+    _print_outcomes(outcomes, as_json, error=None)

@@ -20,7 +20,7 @@ from perbirth._model.causes import CAUSES
     metavar="ID",
     help="Repeat for several.",
 )
-@click.argument("more", nargs=-1, type=click.IntRange(min=1), metavar="[ID]...")
+@click.argument("more_locations", nargs=-1, type=click.IntRange(min=1), metavar="[ID]...")
 @years_option("A year, a range or a list.", required=True)
 @click.option(
     "--release-id",
@@ -36,7 +36,7 @@ from perbirth._model.causes import CAUSES
 @lifetime_flag("Pull what `build --lifetime-ylds` needs too.")
 def fetch(
     locations: tuple[int, ...],
-    more: tuple[int, ...],
+    more_locations: tuple[int, ...],
     years: tuple[int, ...],
     release_id: int,
     output_dir: Path,
@@ -54,13 +54,13 @@ def fetch(
     from perbirth._loaders.ihme.pulling import fetch_extracts
     from perbirth._model import needs
 
-    names = CAUSES if not causes or "all" in causes else causes
-    selected = needs.select(names, ["lifetime_ylds"] if lifetime_ylds else [])
+    cause_names = CAUSES if not causes or "all" in causes else causes
+    switched_on = ["lifetime_ylds"] if lifetime_ylds else []
+    selected = needs.select(cause_names, switched_on)
+    location_ids = [*locations, *more_locations]
     with progress_lines("Fetching") as progress:
-        pulled = fetch_extracts(
-            [*locations, *more], years, release_id, output_dir, selected, progress
-        )
-    click.echo(
-        f"{output_dir}: {pulled} new files. Next: perbirth build {output_dir}"
-        + " --lifetime-ylds" * bool(lifetime_ylds)
-    )
+        new_files = fetch_extracts(location_ids, years, release_id, output_dir, selected, progress)
+    next_command = f"perbirth build {output_dir}"
+    if lifetime_ylds:
+        next_command += " --lifetime-ylds"
+    click.echo(f"{output_dir}: {new_files} new files. Next: {next_command}")

@@ -7,39 +7,53 @@ from typing import Any
 import click
 
 from perbirth._cli.options import OUTPUT, PATH, json_flag
-from perbirth._cli.terminal import print_json, print_table, say
+from perbirth._cli.terminal import print_json, print_table, say, success_fields
 from perbirth._errors import PerbirthError
-from perbirth._merge.outcome import Merge
+from perbirth._merge.outcome import KeyChange, Merge
 from perbirth._text import figure, listing
 
+_MOST_FILES_NAMED = 5
 
-def _change(ratio: float | None) -> str | None:
+
+def _describe_ratio(ratio: float | None) -> str | None:
+    """Return ours over the host's as a percentage, or beyond half and double as a factor."""
     if ratio is None:
         return None
     if not math.isfinite(ratio):
         return "from no value or 0"
-    return f"{ratio - 1:+.1%}" if 0.5 <= ratio <= 2 else f"x{figure(ratio)}"
+    if 0.5 <= ratio <= 2:
+        return f"{ratio - 1:+.1%}"
+    return f"x{figure(ratio)}"
 
 
-def _print(merge: Merge) -> None:
-    if merge.keys:
-        say(f"{merge.ours} into {merge.host}:")
-        rows = [
-            (
-                one.key,
-                one.action,
-                _change(one.ratio),
-                _change(one.largest_ratio),
-                one.age,
-                one.note or "",
-            )
-            for one in merge.keys
-        ]
-        print_table(
-            ("key", "action", "change", "largest", "at age", "note"), rows, ("change", "largest")
-        )
-    if merge.status == "written":
-        say(f"Wrote {merge.path}.\n")
+def _as_row(change: KeyChange) -> tuple[object, ...]:
+    return (
+        change.key,
+        change.action,
+        _describe_ratio(change.ratio),
+        _describe_ratio(change.largest_ratio),
+        change.age,
+        change.note or "",
+    )
+
+
+def _print_merge(result: Merge) -> None:
+    if result.keys:
+        say(f"{result.ours} into {result.host}:")
+        headings = ("key", "action", "change", "largest", "at age", "note")
+        print_table(headings, map(_as_row, result.keys), right=("change", "largest"))
+    if result.status == "written":
+        say(f"Wrote {result.path}.\n")
+
+
+def _print_ending(results: list[Merge], as_json: bool, error: Exception | None) -> None:
+    """Print all results as JSON, or else the files of ours that found no host."""
+    if as_json:
+        print_json({**success_fields(error), "artifacts": results})
+        return
+    unpaired = [result.ours.name for result in results if result.ours and not result.host]
+    if unpaired:
+        say(f"No host for {listing(unpaired, _MOST_FILES_NAMED)}.")
 
 
 @click.command()
@@ -76,19 +90,15 @@ def merge(ours: Path, host: Path, output: str, as_json: bool, **options: Any) ->
     from perbirth._atomic import names_folder
     from perbirth._merge.merging import Request, merge_paths, require_success
 
-    merges = []
-    error = None
+    request = Request(**options)
+    results = []
     try:
-        for one in merge_paths(ours, host, Path(output), names_folder(output), Request(**options)):
-            merges.append(one)
+        for result in merge_paths(ours, host, Path(output), names_folder(output), request):
+            results.append(result)
             if not as_json:
-                _print(one)
-        require_success(merges)
-    except PerbirthError as raised:
-        error = raised
-    if as_json:
-        print_json({"ok": error is None, "error": error and str(error), "artifacts": merges})
-    elif unpaired := [one.ours.name for one in merges if one.ours and not one.host]:
-        say(f"No host for {listing(unpaired, 5)}.")
-    if error:
-        raise error
+                _print_merge(result)
+        require_success(results)
+    except PerbirthError as error:
+        _print_ending(results, as_json, error)
+        raise
+    _print_ending(results, as_json, error=None)

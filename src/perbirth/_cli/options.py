@@ -31,13 +31,19 @@ cause_list = click.option(
 )
 
 
-def years_option(help: str, named: bool = False, **options: Any) -> Callable[[_Command], _Command]:
+def years_option(
+    help: str, allows_words: bool = False, **options: Any
+) -> Callable[[_Command], _Command]:
+    """Return the option --years. With ``allows_words`` it takes "all" and "latest" too."""
+
     def convert(context: click.Context, parameter: click.Parameter, text: str | None) -> object:
+        if text is None:
+            return None
         try:
-            years = None if text is None else parse_years(text)
+            years = parse_years(text)
         except ValueError as error:
             raise click.BadParameter(str(error)) from None
-        if isinstance(years, str) and not named:
+        if isinstance(years, str) and not allows_words:
             raise click.BadParameter("name the years, such as 2021 or 2019-2021")
         return years
 
@@ -52,7 +58,7 @@ preset_option = click.option(
 
 
 def lifetime_flag(help: str) -> Callable[[_Command], _Command]:
-    # Left out, it is None, so that a settings file decides.
+    """Return the flag --lifetime-ylds. Left out, it is None, so that a settings file decides."""
     return click.option("--lifetime-ylds", is_flag=True, default=None, help=help)
 
 
@@ -66,12 +72,14 @@ jobs_option = click.option(
 
 
 def results_options(command: _Command) -> _Command:
-    command = click.option(
-        "--scenario", metavar="NAME", help="Of the results. Default: the only one, or baseline."
-    )(command)
-    return click.option(
+    """Add --results and --scenario to a command."""
+    results = click.option(
         "--results",
         type=PATH,
         metavar="PATH",
         help="Check your own simulation: a results folder of IHME's, or one table.",
-    )(command)
+    )
+    scenario = click.option(
+        "--scenario", metavar="NAME", help="Of the results. Default: the only one, or baseline."
+    )
+    return results(scenario(command))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,103 +15,135 @@ from perbirth._cli.terminal import print_json, print_table, progress_of_many, sa
 from perbirth._messages import FEW, Message, said_once
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, printable
-from perbirth._validation.limits import (
-    DEFAULT_SIMULANTS,
-    MOST_SIMULANTS,
+from perbirth._validation.limits import DEFAULT_SIMULANTS, MOST_SIMULANTS
+from perbirth._validation.verdicts import (
+    MEASURES,
+    STEP_HEADINGS,
+    Comparison,
+    Step,
+    Validation,
+    in_words,
 )
-from perbirth._validation.verdicts import MEASURES, STEP_HEADINGS, Step, Validation, in_words
+
+if TYPE_CHECKING:
+    from perbirth._batch.many_files import Failed
 
 _MOST_PROBLEMS = 20
+_VERDICT_WORDS = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
 
 
-def _messages(result: Validation) -> list[Message]:
+def _problems(validation: Validation) -> list[Message]:
     return [
         Message(
-            subject=result.location,
+            subject=validation.location,
             text=f"{problem.verdict}: {problem.message}",
             topic=problem.topic,
         )
-        for problem in result.problems
+        for problem in validation.problems
     ]
+
+
+def _widespread_groups(problems: Sequence[Message]) -> set[Hashable]:
+    """Return the groups of problems that so many locations have that they are told at the end."""
+    locations_by_group = defaultdict(set)
+    for problem in problems:
+        locations_by_group[problem.group].add(problem.subject)
+    return {group for group, locations in locations_by_group.items() if len(locations) > FEW}
+
+
+def _as_row(comparison: Comparison) -> tuple[object, ...]:
+    cause = CAUSES.get(comparison.cause)
+    title = cause.title if cause else "All maternal disorders"
+    numbers = (comparison.gbd, comparison.expected, comparison.simulated)
+    figures = [None if number is None else figure(number) for number in numbers]
+    return (title, MEASURES[comparison.measure], *figures, comparison.verdict)
+
+
+def _print_comparisons(validation: Validation) -> None:
+    draws = "over the results' draws" if validation.draw is None else f"at draw {validation.draw}"
+    say(f"Numbers a year {draws}, with {counted(validation.simulants, 'simulant')}.")
+    number_headings = ("GBD", "expected", "simulated")
+    headings = ("cause", "measure", *number_headings, "verdict")
+    print_table(headings, map(_as_row, validation.comparisons), right=number_headings)
 
 
 def _print_steps(steps: Sequence[Step]) -> None:
     say("\nEach step given the one before it, and by age where it fails (--json has all ages).")
-    failed = {(one.cause, one.step) for one in steps if one.verdict == "fail"}
+    failed = {(step.cause, step.step) for step in steps if step.verdict == "fail"}
     rows = [
         in_words(step)
         for step in steps
         if step.age_start is None or (step.cause, step.step) in failed
     ]
-    print_table(STEP_HEADINGS, rows, STEP_HEADINGS[3:-1])
+    number_headings = STEP_HEADINGS[3:-1]
+    print_table(STEP_HEADINGS, rows, right=number_headings)
     say(
         "An error of the size under 'finds' would have failed 9 runs in 10; a smaller one may pass."
     )
 
 
-def _print(result: Validation, said_later: Collection[Hashable]) -> None:
-    say(f"{result.path}: {result.location}")
-    if result.comparisons:
-        draws = "over the results' draws" if result.draw is None else f"at draw {result.draw}"
-        say(f"Numbers a year {draws}, with {counted(result.simulants, 'simulant')}.")
-        rows = [
-            (
-                CAUSES[one.cause].title if one.cause in CAUSES else "All maternal disorders",
-                MEASURES[one.measure],
-                *(None if n is None else figure(n) for n in (one.gbd, one.expected, one.simulated)),
-                one.verdict,
-            )
-            for one in result.comparisons
-        ]
-        numbers = ("GBD", "expected", "simulated")
-        print_table(("cause", "measure", *numbers, "verdict"), rows, numbers)
-    if result.steps:
-        _print_steps(result.steps)
-    for line in result.not_checked:
-        say(f"not checked: {line}")
-    lines = [message.text for message in _messages(result) if message.group not in said_later]
+def _print_problems(validation: Validation, told_later: Collection[Hashable]) -> None:
+    lines = [problem.text for problem in _problems(validation) if problem.group not in told_later]
     for line in lines[:_MOST_PROBLEMS]:
         say(line)
     if len(lines) > _MOST_PROBLEMS:
         say(f"... and {len(lines) - _MOST_PROBLEMS} more; --json lists them all.")
-    words = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
-    say(f"{result.location}: {words[result.verdict]}\n")
 
 
-def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options: Any) -> bool:
-    from perbirth._artifact.reading import artifact_paths
-    from perbirth._batch.validating import ValidationRun, validate_files
+def _print_validation(validation: Validation, told_later: Collection[Hashable]) -> None:
+    say(f"{validation.path}: {validation.location}")
+    if validation.comparisons:
+        _print_comparisons(validation)
+    if validation.steps:
+        _print_steps(validation.steps)
+    for line in validation.not_checked:
+        say(f"not checked: {line}")
+    _print_problems(validation, told_later)
+    say(f"{validation.location}: {_VERDICT_WORDS[validation.verdict]}\n")
 
-    paths = artifact_paths(named)
-    run = ValidationRun(**options, artifacts=len(paths), by_age=as_json)
-    # Printed afterwards, since a progress bar would take stdout to the terminal with it.
-    with progress_of_many("Validating") as progress:
-        results = list(validate_files(paths, run, jobs, progress))
-    troubles = [
-        message for one in results if isinstance(one, Validation) for message in _messages(one)
+
+def _print_errors(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
+    """Print on stderr why files could not be validated, once for those that fail alike."""
+    errors = [
+        Message(subject=str(path), text=result.error.removeprefix(f"{path}: "), topic=result.topic)
+        for path, result in zip(paths, results, strict=True)
+        if not isinstance(result, Validation)
     ]
-    having = Counter(like for _, like in {(one.subject, one.group) for one in troubles})
-    said_later = {like for like, count in having.items() if count > FEW}
-    errors = []
+    for line in said_once(errors):
+        click.echo(printable(f"Error: {line}"), err=True)
+
+
+def _passed(result: Validation | Failed) -> bool:
+    return isinstance(result, Validation) and result.passed
+
+
+def _print_as_text(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
+    validations = [result for result in results if isinstance(result, Validation)]
+    problems = [problem for validation in validations for problem in _problems(validation)]
+    told_later = _widespread_groups(problems)
+    for validation in validations:
+        _print_validation(validation, told_later)
+    _print_errors(paths, results)
+    if len(results) > 1:
+        _print_ending(results, [problem for problem in problems if problem.group in told_later])
+
+
+def _print_ending(results: Sequence[Validation | Failed], widespread: Sequence[Message]) -> None:
+    for line in said_once(widespread):
+        say(line)
+    passed = sum(_passed(result) for result in results)
+    say(f"{passed} of {len(results)} artifacts passed.")
+
+
+def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
+    _print_errors(paths, results)
     records: list[dict[str, Any]] = []
     for path, result in zip(paths, results, strict=True):
-        if not isinstance(result, Validation):
-            errors.append(Message(subject=str(path), text=result.error.removeprefix(f"{path}: ")))
+        if isinstance(result, Validation):
+            records.append({"verdict": result.verdict, "error": None, **vars(result)})
+        else:
             records.append({"path": path, "verdict": "fail", "error": result.error})
-            continue
-        records.append({"verdict": result.verdict, "error": None, **vars(result)})
-        if not as_json:
-            _print(result, said_later)
-    for message in said_once(errors):
-        click.echo(printable(f"Error: {message}"), err=True)
-    failed = sum(record["verdict"] == "fail" for record in records)
-    if as_json:
-        print_json({"ok": not failed, "artifacts": records})
-    elif len(paths) > 1:
-        for message in said_once(one for one in troubles if one.group in said_later):
-            say(message)
-        say(f"{len(paths) - failed} of {len(paths)} artifacts passed.")
-    return not failed
+    print_json({"ok": all(map(_passed, results)), "artifacts": records})
 
 
 @click.command()
@@ -134,7 +166,7 @@ def _validate_all(named: list[Path], as_json: bool, jobs: int | None, **options:
 @results_options
 @jobs_option
 @json_flag
-def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None:
+def validate(artifacts: tuple[Path, ...], as_json: bool, jobs: int | None, **options: Any) -> None:
     """Check that artifacts give GBD back.
 
     Checks the structure, the exact expectation of every draw, and a microsimulation of one draw.
@@ -144,4 +176,16 @@ def validate(artifacts: tuple[Path, ...], as_json: bool, **options: Any) -> None
     Example:
       perbirth validate artifacts/demoland.hdf --draw 3
     """
-    sys.exit(0 if _validate_all(list(artifacts), as_json, **options) else 1)
+    from perbirth._artifact.reading import artifact_paths
+    from perbirth._batch.validating import ValidationRun, validate_files
+
+    paths = artifact_paths(list(artifacts))
+    run = ValidationRun(**options, artifacts=len(paths), by_age=as_json)
+    # Nothing is printed yet, since a progress bar would take stdout to the terminal with it.
+    with progress_of_many("Validating") as progress:
+        results = list(validate_files(paths, run, jobs, progress))
+    if as_json:
+        _print_as_json(paths, results)
+    else:
+        _print_as_text(paths, results)
+    sys.exit(0 if all(map(_passed, results)) else 1)
