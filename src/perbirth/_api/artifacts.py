@@ -44,7 +44,7 @@ def read(path: StrPath) -> Artifact:
     >>> artifact = perbirth.read("artifacts/demoland.hdf")
     >>> artifact["metadata.locations"]
     ['Demoland']
-    >>> "cause.maternal_hemorrhage.incidence_risk" in artifact
+    >>> "cause.maternal_hemorrhage.severe_fraction" in artifact
     True
     """
     from perbirth._artifact.mapping import Artifact
