@@ -42,9 +42,9 @@ def export(
     Raises
     ------
     InputError
-        If an argument cannot be used.
+        If an argument cannot be used, such as a part in ``keys`` that fits no key.
     ArtifactError
-        If a file cannot be read, a folder holds no artifact, or a part in ``keys`` fits no key.
+        If a file cannot be read, or a folder holds no artifact.
 
     Examples
     --------
