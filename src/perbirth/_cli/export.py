@@ -42,7 +42,8 @@ def export(
     from perbirth._views.export import Selection, tables
     from perbirth._views.table_file import write_table
 
-    paths, selection = artifact_paths(list(artifacts)), Selection(keys, all_draws)
+    paths = artifact_paths(list(artifacts))
+    selection = Selection(parts=keys, all_draws=all_draws)
     with progress_of_many("Exporting") as progress:
         write_table(tables(paths, selection, jobs, progress), selection.schema, output)
     click.echo(output)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,56 +24,96 @@ if TYPE_CHECKING:
 def _print_file(file: FileSummary) -> None:
     say(file.file)
     if file.layout:
-        say(f"  layout: {file.layout}" + (f", {counted(file.draws, 'draw')}" if file.draws else ""))
+        draws = f", {counted(file.draws, 'draw')}" if file.draws else ""
+        say(f"  layout: {file.layout}{draws}")
     if file.error:
         say(f"  error: {file.error}")
     elif file.layout:
-        scope = [counted(file.locations, "location")] if file.locations else []
-        scope += [spans(file.years)] if file.years else []
-        say(
-            f"  usable: {'; '.join(file.usable) or 'nothing'}"
-            + (f" ({', '.join(scope)})" if scope else "")
-        )
+        say(f"  usable: {_usable_in_words(file)}")
     for note in file.notes:
         say(f"  {note}")
 
 
-def _verdict(one: Readiness) -> str:
-    every = len(one.buildable) == len(CAUSES)
-    lines = [f"can build: {'all causes' if every else ', '.join(one.buildable) or 'nothing'}"]
-    gaps = [one.missing.get(name, []) for name in CAUSES]
-    if common := [entry for entry in gaps[0] if all(entry in gap for gap in gaps)]:
-        lines.append(f"every cause lacks: {'; '.join(common)}")
-    for name, gap in one.missing.items():
-        if own := [entry for entry in gap if entry not in common]:
-            lines.append(f"{name} lacks: {'; '.join(own)}")
-    by_reason = defaultdict(list)
-    for name, reason in one.refused.items():
-        by_reason[reason].append(name)
-    lines += [
-        f"{', '.join(names)} would be refused: {reason}" for reason, names in by_reason.items()
+def _usable_in_words(file: FileSummary) -> str:
+    usable = "; ".join(file.usable) or "nothing"
+    scope = []
+    if file.locations:
+        scope.append(counted(file.locations, "location"))
+    if file.years:
+        scope.append(spans(file.years))
+    return f"{usable} ({', '.join(scope)})" if scope else usable
+
+
+def _verdict(readiness: Readiness) -> str:
+    """Return the indented lines that say what can be built, and why the rest cannot."""
+    if len(readiness.buildable) == len(CAUSES):
+        buildable = "all causes"
+    else:
+        buildable = ", ".join(readiness.buildable) or "nothing"
+    lines = [
+        f"can build: {buildable}",
+        *_lines_on_gaps(readiness.missing),
+        *_lines_on_refusals(readiness.refused),
     ]
     return textwrap.indent("\n".join(lines), "  ")
 
 
-def _print_scan(files: list[FileSummary], readiness: list[Readiness], as_json: bool) -> None:
-    if as_json:
-        print_json({"files": files, "locations": readiness})
-        return
+def _lines_on_gaps(missing: dict[str, list[str]]) -> Iterator[str]:
+    lacked_by_all = _lacked_by_all(missing)
+    if lacked_by_all:
+        yield f"every cause lacks: {'; '.join(lacked_by_all)}"
+    for cause, entries in missing.items():
+        besides = [entry for entry in entries if entry not in lacked_by_all]
+        if besides:
+            yield f"{cause} lacks: {'; '.join(besides)}"
+
+
+def _lacked_by_all(missing: dict[str, list[str]]) -> list[str]:
+    first, *others = [missing.get(cause, []) for cause in CAUSES]
+    return [entry for entry in first if all(entry in entries for entries in others)]
+
+
+def _lines_on_refusals(refused: dict[str, str]) -> Iterator[str]:
+    causes_by_reason = defaultdict(list)
+    for cause, reason in refused.items():
+        causes_by_reason[reason].append(cause)
+    for reason, causes in causes_by_reason.items():
+        yield f"{', '.join(causes)} would be refused: {reason}"
+
+
+def _location_label(readiness: Readiness) -> str:
+    if readiness.location_id is None:
+        return readiness.location
+    return f"{readiness.location} ({readiness.location_id})"
+
+
+def _topic(readiness: Readiness, location: str) -> Hashable:
+    """Return what verdicts have in common that differ only in their years and other figures."""
+    refusals = []
+    for cause, reason in readiness.refused.items():
+        refusal = Message(subject=location, text=reason, topic=readiness.refusal_topics[cause])
+        refusals.append((cause, refusal.group))
+    return readiness.missing_topic, tuple(refusals)
+
+
+def _verdict_messages(locations: list[Readiness]) -> Iterator[Message]:
+    """Yield each verdict of each location, with all the years in which it holds."""
+    by_verdict: dict[tuple[str, str], list[Readiness]] = defaultdict(list)
+    for readiness in locations:
+        by_verdict[_location_label(readiness), _verdict(readiness)].append(readiness)
+    for (location, verdict), alike in by_verdict.items():
+        years = spans(readiness.year for readiness in alike)
+        topic = _topic(alike[0], location)
+        yield Message(subject=location, text=f"{years}\n{verdict}", topic=topic)
+
+
+def _print_scan(files: list[FileSummary], locations: list[Readiness]) -> None:
     for file in files:
         _print_file(file)
     # Two hundred locations usually lack the same things, which are then said once.
-    years: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for one in readiness:
-        name = one.location + (f" ({one.location_id})" if one.location_id is not None else "")
-        years[_verdict(one), name].append(one.year)
-    verdicts = (
-        Message(subject=name, text=f"{spans(own)}\n{verdict}")
-        for (verdict, name), own in years.items()
-    )
-    for message in said_once(verdicts):
+    for message in said_once(_verdict_messages(locations)):
         say(f"\n{message}")
-    if not readiness:
+    if not locations:
         say("\nNo location has anything that a build can use.")
 
 
@@ -93,6 +134,9 @@ def scan(
     from perbirth._settings.loading import load_settings
     from perbirth._views.scan import scan as scan_extracts
 
-    files, readiness = scan_extracts(load_settings(config, extracts=extracts, preset=preset))
-    _print_scan(files, readiness, as_json)
-    sys.exit(int(any(file.error for file in files)))
+    files, locations = scan_extracts(load_settings(config, extracts=extracts, preset=preset))
+    if as_json:
+        print_json({"files": files, "locations": locations})
+    else:
+        _print_scan(files, locations)
+    sys.exit(1 if any(file.error for file in files) else 0)

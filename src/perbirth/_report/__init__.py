@@ -19,39 +19,50 @@ from perbirth._text import Progress
 from perbirth._validation.limits import DEFAULT_SIMULANTS
 
 log = logging.getLogger("perbirth")
-_ALL_SIMULANTS = (
-    20_400_000  # shared among the artifacts, which gives each of 204 a hundred thousand
-)
-
-
-def _digest(run: ValidationRun, path: Path) -> Digest:
-    artifact = OpenedArtifact(path)
-    return digest_of(artifact, run.on(artifact))
+# These are shared among the artifacts, which gives each of 204 a hundred thousand.
+_ALL_SIMULANTS = 20_400_000
 
 
 def write_report(
     named: list[Path], output: Path, jobs: int | None, progress: Progress, **options: Any
 ) -> None:
-    """``options`` are those of the validation."""
+    """Validate the named artifacts or folders, and write their page.
+
+    ``options`` are those of a ``ValidationRun``.
+    """
     if not (find_spec("matplotlib") and find_spec("jinja2")):
         raise missing_extra("report", "report")
-    if output.exists() and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
-        raise InputError(f"{output}: exists and is not an HTML page. Give -o a name ending .html.")
+    _require_replaceable(output)
     from perbirth._report.page import render_page
 
     paths = artifact_paths(named)
-    run = ValidationRun(
-        min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths)), artifacts=len(paths), **options
-    )
+    simulants = min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths))
+    run = ValidationRun(simulants, artifacts=len(paths), **options)
     digests = []
-    for digest in all_of(partial(_digest, run), paths, jobs):
+    for digest in all_of(partial(_validate_and_digest, run), paths, jobs):
         digests.append(digest)
         progress(f"{digest.label}: {digest.validation.verdict}", len(digests), len(paths))
-    failed = (path for path, one in zip(paths, digests, strict=True) if not one.validation.passed)
-    for message in said_once(
-        Message(subject=str(path), text="fails validation. The report says why.") for path in failed
-    ):
-        log.warning("%s", message)
+    _warn_of_failures(paths, digests)
     make_folder(output.parent)
     page = render_page(digests, jobs_for(len(paths), jobs))
     write_atomically(output, page.encode(errors="replace"))
+
+
+def _require_replaceable(output: Path) -> None:
+    if output.exists() and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
+        raise InputError(f"{output}: exists and is not an HTML page. Give -o a name ending .html.")
+
+
+def _validate_and_digest(run: ValidationRun, path: Path) -> Digest:
+    artifact = OpenedArtifact(path)
+    return digest_of(artifact, run.on(artifact))
+
+
+def _warn_of_failures(paths: list[Path], digests: list[Digest]) -> None:
+    failures = [
+        Message(subject=str(path), text="fails validation. The report says why.")
+        for path, digest in zip(paths, digests, strict=True)
+        if not digest.validation.passed
+    ]
+    for message in said_once(failures):
+        log.warning("%s", message)

@@ -1,89 +1,139 @@
 """A table of many locations, with those that stand out on top."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._model.declaration import Cause
-from perbirth._model.formulas import Key, Operation
-from perbirth._report.diagram import percent
-from perbirth._report.digest import Digest
+from perbirth._model.formulas import Key, Operation, Term
+from perbirth._report.diagram import percent, three_digits
+from perbirth._report.digest import Digest, GraphArrow
+from perbirth._report.lineup import Lineup, ShownCause
 from perbirth._text import figure
-from perbirth._validation.verdicts import ALL_CAUSES
 
-FAR = 3.5  # robust standard deviations
+# A value stands out at more than this many robust standard deviations from the median.
+FAR = 3.5
+# A normal distribution's standard deviation over its median absolute deviation.
 _MAD_TO_SD = 1.4826
 _LEAST_SD = 0.02  # so that among near-equal values a trifle does not stand out
+_LEAST_VALUE = 1e-300  # in place of zero, which has no logarithm
 
 
-class Cell(NamedTuple):
+class OutlierCell(NamedTuple):
     text: str
     side: str  # "high", "low" or ""
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class OutlierRow:
     digest: Digest
-    cells: list[Cell]
-    distance: float
-    farthest: str  # the measure in which it is most unusual
+    cells: list[OutlierCell]
+    distance: float  # of its most unusual value
+    farthest: str  # that value in words
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutlierTable:
+    headings: dict[str, list[str]]  # by the title of the cause
+    rows: list[OutlierRow]
+
+
+class _OutlierColumn:
+    """One measure in all the locations. It is NaN for a location that lacks it."""
+
+    def __init__(self, title: str, values: list[float], show: Callable[[float], str]) -> None:
+        self._title = title
+        self._values = values
+        self._show = show
+        self.distances: list[float] = _distances(np.array(values)).tolist()
+
+    def cell(self, row: int) -> OutlierCell:
+        value = self._values[row]
+        text = "" if np.isnan(value) else self._show(value)
+        if self.distances[row] > FAR:
+            return OutlierCell(text, "high")
+        if self.distances[row] < -FAR:
+            return OutlierCell(text, "low")
+        return OutlierCell(text, "")
+
+    def against_median(self, row: int) -> str:
+        """Return in words how a value compares with the median, if it differs and can be told."""
+        if not self.distances[row]:
+            return ""
+        median = float(np.nanmedian(self._values))
+        if not median:
+            return ""
+        return f"{self._title}: {self._values[row] / median:.3g} times the median"
 
 
 def _distances(values: Floats) -> Floats:
-    """From the median, on a log scale, in standard deviations that outliers do not inflate."""
-    logs = np.log(np.maximum(values, 1e-300))
+    """Return how far each value lies from the median, on a log scale.
+
+    The unit is a robust standard deviation, which outliers do not inflate.
+    """
+    logs = np.log(np.maximum(values, _LEAST_VALUE))
     if np.isnan(logs).all():
         return np.zeros_like(logs)
     deviation = logs - np.nanmedian(logs)
-    sd = max(_LEAST_SD, _MAD_TO_SD * float(np.nanmedian(np.abs(deviation))))
-    distances: Floats = np.nan_to_num(deviation / sd)
+    robust_sd = max(_LEAST_SD, _MAD_TO_SD * float(np.nanmedian(np.abs(deviation))))
+    distances: Floats = np.nan_to_num(deviation / robust_sd)
     return distances
 
 
-def _steps(cause: Cause) -> dict[str, str]:
-    """The headings and steps of the parameters that come from the extracts."""
-    terms = {f"{one.name} ir": (f"risk {one.name}", one.risk) for one in cause.branches}
-    found = {}
-    for one in cause.branches[0].severities:
-        found[f"{one.name} cfr"] = (f"cfr {one.name}", one.cfr)
-        found[f"{one.name} YLDs"] = (f"ylds {one.name}", one.ylds_per_case)
-    return {
-        heading.strip(): step
-        for heading, (step, term) in (terms | found).items()
-        if cause.targets and isinstance(term, Key) and isinstance(term.rule, Operation)
-    }
+def outlier_table(lineup: Lineup) -> OutlierTable:
+    """Return the table, with the most unusual location first."""
+    headings: dict[str, list[str]] = {}
+    columns = [_mortality_column(lineup)]
+    for cause in lineup.causes:
+        for heading, arrow in _compared_arrows(cause.declaration):
+            headings.setdefault(cause.title, []).append(heading)
+            columns.append(_arrow_column(lineup, cause, heading, arrow))
+    rows = [_row(digest, index, columns) for index, digest in enumerate(lineup.digests)]
+    return OutlierTable(headings=headings, rows=sorted(rows, key=lambda row: -row.distance))
 
 
-def outlier_table(
-    digests: Sequence[Digest], causes: Sequence[Cause]
-) -> tuple[dict[str, list[str]], list[Row]]:
-    """The headings by cause, and the rows."""
-    headings = {cause.title: list(_steps(cause)) for cause in causes if _steps(cause)}
-    steps = [(cause.name, step) for cause in causes for step in _steps(cause).values()]
-    values = np.array(
-        [
-            [
-                one.mortality.get(ALL_CAUSES, [np.nan])[0],
-                *(one.arrows.get(s, np.nan) for s in steps),
-            ]
-            for one in digests
-        ]
+def _compared_arrows(cause: Cause) -> Iterator[tuple[str, GraphArrow]]:
+    """Yield with its heading each arrow whose number comes from the extracts."""
+    if not cause.targets:
+        return
+    for branch in cause.branches:
+        if _is_derived(branch.risk):
+            yield f"{branch.name} ir".strip(), GraphArrow("risk", branch.name)
+    for severity in cause.branches[0].severities:
+        if _is_derived(severity.cfr):
+            yield f"{severity.name} cfr".strip(), GraphArrow("cfr", severity.name)
+        if _is_derived(severity.ylds_per_case):
+            yield f"{severity.name} YLDs".strip(), GraphArrow("ylds", severity.name)
+
+
+def _is_derived(term: Term) -> bool:
+    return isinstance(term, Key) and isinstance(term.rule, Operation)
+
+
+def _mortality_column(lineup: Lineup) -> _OutlierColumn:
+    totals = [digest.total_mortality for digest in lineup.digests]
+    values = [np.nan if total is None else float(total[0]) for total in totals]
+    return _OutlierColumn("All deaths", values, figure)
+
+
+def _arrow_column(
+    lineup: Lineup, cause: ShownCause, heading: str, arrow: GraphArrow
+) -> _OutlierColumn:
+    values = [
+        digest.of_cause(cause.declaration).arrows.get(arrow, np.nan) for digest in lineup.digests
+    ]
+    show = three_digits if arrow.quantity == "ylds" else percent
+    return _OutlierColumn(f"{cause.title}, {heading}", values, show)
+
+
+def _row(digest: Digest, index: int, columns: list[_OutlierColumn]) -> OutlierRow:
+    most_unusual = max(columns, key=lambda column: abs(column.distances[index]))
+    return OutlierRow(
+        digest=digest,
+        cells=[column.cell(index) for column in columns],
+        distance=abs(most_unusual.distances[index]),
+        farthest=most_unusual.against_median(index),
     )
-    distances = np.column_stack([_distances(column) for column in values.T])
-    shows = [figure, *("{:.3g}".format if "ylds" in step else percent for _, step in steps)]
-    names = ["All deaths", *(f"{title}, {one}" for title, own in headings.items() for one in own)]
-    rows = []
-    for digest, own, far in zip(digests, values.tolist(), distances.tolist(), strict=True):
-        cells = [
-            Cell(
-                "" if np.isnan(value) else show(value),
-                "high" if z > FAR else "low" if z < -FAR else "",
-            )
-            for value, z, show in zip(own, far, shows, strict=True)
-        ]
-        column = int(np.abs(far).argmax())
-        usual = float(np.nanmedian(values[:, column])) if far[column] else 0.0
-        farthest = f"{names[column]}: {own[column] / usual:.3g} times the median" if usual else ""
-        rows.append(Row(digest, cells, abs(far[column]), farthest))
-    return headings, sorted(rows, key=lambda row: -row.distance)

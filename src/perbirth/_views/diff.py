@@ -25,6 +25,8 @@ _BOOKKEEPING = {structure.KEYSPACE, structure.PROVENANCE, structure.FINDINGS, st
 
 @dataclass
 class Difference:
+    """What differs between the artifacts at the paths ``a`` and ``b``."""
+
     a: str
     b: str
     compared: str = "draws"
@@ -39,13 +41,15 @@ class Difference:
 
     @property
     def same(self) -> bool:
-        """Only where everything was compared, and is equal."""
+        """Whether everything was compared, and is equal."""
         in_one_only = self.added or self.removed or self.years_in_one_only
         return not (in_one_only or self.moved or self.left_out)
 
 
 @dataclass(frozen=True)
 class Differences:
+    """What differs between two folders of artifacts."""
+
     pairs: list[Difference]
     only_in_a: list[str]
     only_in_b: list[str]
@@ -55,89 +59,147 @@ class Differences:
         return not (self.only_in_a or self.only_in_b) and all(pair.same for pair in self.pairs)
 
 
-def _provenance(difference: Difference, a: Provenance, b: Provenance) -> None:
-    old: dict[str, set[str | None]] = defaultdict(set)
-    new: dict[str, set[str | None]] = defaultdict(set)
-    for hashes, record in ((old, a), (new, b)):
-        for one in record.inputs:
-            hashes[one.name].add(one.sha256)
-    for name in sorted({*old, *new}):
-        if old.get(name) != new.get(name):
-            difference.inputs[name] = (
-                "added" if name not in old else "changed" if name in new else "removed"
-            )
-    extra = ("perbirth_version", "location_id", "release_id")
-    first, second = (
-        record.settings.model_dump() | {name: getattr(record, name) for name in extra}
-        for record in (a, b)
-    )
-    for name in first | second:
-        if first.get(name) != second.get(name):
-            difference.settings[name] = [first.get(name), second.get(name)]
-
-
-def _compare_key(
-    difference: Difference, key: str, old: Any, new: Any, across_years: bool, rtol: float
-) -> None:
-    move, left_out = None, []
-    if unread := [one for one in (old, new) if isinstance(one, Opaque)]:
-        left_out = [f"everything, since {unread[0].reason}"]
-    elif isinstance(old, Frame) and isinstance(new, Frame):
-        if aligned := align(old, new, across_years):
-            move, left_out = largest_move(key, aligned, rtol), list(aligned.left_out)
-        else:
-            move = Move(key, np.inf, note="the index differs")
-    elif isinstance(old, Frame) or isinstance(new, Frame):
-        move = Move(key, np.inf, note="it is of another kind")
-    elif type(old) in (int, float) and type(new) in (int, float):
-        change = float(relative_changes(np.array([old], float), np.array([new], float))[0])
-        move = Move(key, change, old, new) if abs(change) > rtol else None
-    elif json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True):
-        move = Move(key, np.inf, old, new, note="differs")
-    difference.moved += [move] if move else []
-    difference.left_out |= {key: left_out} if left_out else {}
-
-
-def compare(a: AnyArtifact, b: AnyArtifact, rtol: float) -> Difference:
-    difference = Difference(str(a.path), str(b.path))
-    years, draws = set(a.years) & set(b.years), set(a.draws) & set(b.draws)
-    across_years = bool(a.years and b.years and not years)
-    if a.draws != b.draws:
-        difference.notes.append(f"The draws differ ({spans(a.draws)} and {spans(b.draws)}).")
-    if a.years != b.years and a.years and b.years:
-        how = f"those of {spans(years)}" if years else "averages over each one's years"
-        difference.notes.append(
-            f"The years differ ({spans(a.years)} and {spans(b.years)}); the values are {how}."
-        )
-        difference.years_in_one_only = sorted(set(a.years) ^ set(b.years))
-    if across_years or (a.draws != b.draws and not draws):
-        difference.compared = "means"
-        difference.notes.append("Means over the draws are compared.")
-
-    difference.added = [key for key in b.stored if key not in a.stored]
-    difference.removed = [key for key in a.stored if key not in b.stored]
-    for key, old in a.stored.items():
-        if key in b.stored and key not in _BOOKKEEPING:
-            _compare_key(difference, key, old, b.stored[key], across_years, rtol)
-    difference.moved.sort(key=lambda move: -abs(move.relative_change))
-    if isinstance(a, Contents) and isinstance(b, Contents):
-        _provenance(difference, a.provenance, b.provenance)
-    return difference
-
-
-def _compare_files(paths: tuple[Path, Path], rtol: float) -> Difference:
-    return compare(read_any(paths[0]), read_any(paths[1]), rtol)
+@dataclass(frozen=True, kw_only=True)
+class _KeyDifference:
+    move: Move | None = None
+    left_out: tuple[str, ...] = ()
 
 
 def compare_paths(
-    a: Path, b: Path, rtol: float, jobs: int | None, progress: Progress
+    old: Path, new: Path, rtol: float, jobs: int | None, progress: Progress
 ) -> Differences:
-    paths, only_in_a, only_in_b = paired(a, b)
+    """Return what differs between two files or folders, with the largest change first."""
+    paths, only_in_a, only_in_b = paired(old, new)
     pairs = []
-    for pair in all_of(partial(_compare_files, rtol=rtol), paths, jobs) if paths else ():
-        pairs.append(pair)
-        progress(
-            f"{Path(pair.a).name}: {'the same' if pair.same else 'differs'}", len(pairs), len(paths)
-        )
-    pairs.sort(key=lambda pair: -max((abs(move.relative_change) for move in pair.moved), default=0))
+    if paths:
+        for pair in all_of(partial(_compare_files, rtol=rtol), paths, jobs):
+            pairs.append(pair)
+            verdict = "the same" if pair.same else "differs"
+            progress(f"{Path(pair.a).name}: {verdict}", len(pairs), len(paths))
+    pairs.sort(key=lambda pair: -_largest_change(pair))
     return Differences(pairs, only_in_a, only_in_b)
+
+
+def _largest_change(difference: Difference) -> float:
+    return max((abs(move.relative_change) for move in difference.moved), default=0)
+
+
+def _compare_files(paths: tuple[Path, Path], rtol: float) -> Difference:
+    old, new = map(read_any, paths)
+    difference = Difference(str(old.path), str(new.path))
+    _add_years_and_draws(difference, old, new)
+    difference.added = [key for key in new.stored if key not in old.stored]
+    difference.removed = [key for key in old.stored if key not in new.stored]
+    _add_shared_keys(difference, old, new, rtol)
+    if isinstance(old, Contents) and isinstance(new, Contents):
+        difference.inputs = _changed_inputs(old.provenance, new.provenance)
+        difference.settings = _changed_settings(old.provenance, new.provenance)
+    return difference
+
+
+def _have_other_years(old: AnyArtifact, new: AnyArtifact) -> bool:
+    """Return whether both have years, and share none."""
+    return bool(old.years and new.years) and set(old.years).isdisjoint(new.years)
+
+
+def _add_years_and_draws(difference: Difference, old: AnyArtifact, new: AnyArtifact) -> None:
+    """Note how the years and the draws differ, and what is therefore compared."""
+    draws_differ = old.draws != new.draws
+    if draws_differ:
+        difference.notes.append(f"The draws differ ({spans(old.draws)} and {spans(new.draws)}).")
+    if old.years and new.years and old.years != new.years:
+        difference.notes.append(_note_on_years(old.years, new.years))
+        difference.years_in_one_only = sorted(set(old.years) ^ set(new.years))
+    have_other_draws = draws_differ and set(old.draws).isdisjoint(new.draws)
+    if have_other_draws or _have_other_years(old, new):
+        difference.compared = "means"
+        difference.notes.append("Means over the draws are compared.")
+
+
+def _note_on_years(old: tuple[int, ...], new: tuple[int, ...]) -> str:
+    shared = set(old) & set(new)
+    compared = f"those of {spans(shared)}" if shared else "averages over each one's years"
+    return f"The years differ ({spans(old)} and {spans(new)}); the values are {compared}."
+
+
+def _add_shared_keys(
+    difference: Difference, old: AnyArtifact, new: AnyArtifact, rtol: float
+) -> None:
+    across_years = _have_other_years(old, new)
+    shared = [key for key in old.stored if key in new.stored and key not in _BOOKKEEPING]
+    for key in shared:
+        of_key = _compare_key(key, old.stored[key], new.stored[key], across_years, rtol)
+        if of_key.move:
+            difference.moved.append(of_key.move)
+        if of_key.left_out:
+            difference.left_out[key] = list(of_key.left_out)
+    difference.moved.sort(key=lambda move: -abs(move.relative_change))
+
+
+def _compare_key(key: str, old: Any, new: Any, across_years: bool, rtol: float) -> _KeyDifference:
+    for value in (old, new):
+        if isinstance(value, Opaque):
+            return _KeyDifference(left_out=(f"everything, since {value.reason}",))
+    if isinstance(old, Frame) != isinstance(new, Frame):
+        return _incomparable(key, "it is of another kind")
+    if not isinstance(old, Frame):
+        return _KeyDifference(move=_move_of_json(key, old, new, rtol))
+    aligned = align(old, new, across_years)
+    if aligned is None:
+        return _incomparable(key, "the index differs")
+    return _KeyDifference(move=largest_move(key, aligned, rtol), left_out=aligned.left_out)
+
+
+def _incomparable(key: str, reason: str) -> _KeyDifference:
+    return _KeyDifference(move=Move(key=key, relative_change=np.inf, note=reason))
+
+
+def _move_of_json(key: str, old: Any, new: Any, rtol: float) -> Move | None:
+    # The types are compared exactly, since True and False would pass for numbers.
+    if type(old) in (int, float) and type(new) in (int, float):
+        change = float(relative_changes(np.array([old], float), np.array([new], float))[0])
+        return Move(key=key, relative_change=change, a=old, b=new) if abs(change) > rtol else None
+    if json.dumps(old, sort_keys=True) == json.dumps(new, sort_keys=True):
+        return None
+    return Move(key=key, relative_change=np.inf, a=old, b=new, note="differs")
+
+
+def _changed_inputs(old: Provenance, new: Provenance) -> dict[str, str]:
+    """Return by its name whether an input file was added, removed or changed."""
+    old_hashes = _hashes_by_name(old)
+    new_hashes = _hashes_by_name(new)
+    changes = {}
+    for name in sorted({*old_hashes, *new_hashes}):
+        if name not in old_hashes:
+            changes[name] = "added"
+        elif name not in new_hashes:
+            changes[name] = "removed"
+        elif old_hashes[name] != new_hashes[name]:
+            changes[name] = "changed"
+    return changes
+
+
+def _hashes_by_name(provenance: Provenance) -> dict[str, set[str | None]]:
+    hashes = defaultdict(set)
+    for file in provenance.inputs:
+        hashes[file.name].add(file.sha256)
+    return hashes
+
+
+def _changed_settings(old: Provenance, new: Provenance) -> dict[str, list[Any]]:
+    """Return the old and the new value of each setting that differs."""
+    old_settings = _compared_settings(old)
+    new_settings = _compared_settings(new)
+    return {
+        name: [old_settings.get(name), new_settings.get(name)]
+        for name in old_settings | new_settings
+        if old_settings.get(name) != new_settings.get(name)
+    }
+
+
+def _compared_settings(provenance: Provenance) -> dict[str, Any]:
+    return provenance.settings.model_dump() | {
+        "perbirth_version": provenance.perbirth_version,
+        "location_id": provenance.location_id,
+        "release_id": provenance.release_id,
+    }
