@@ -47,3 +47,19 @@ def test_a_bad_file_does_not_hide_the_others(cli, tmp_path):
     bad, foreign, good = scan(cli, tmp_path, status=1)["files"]
     assert "cannot be read" in bad["error"] and "live births" in good["usable"]
     assert "Download it with ids" in foreign["notes"][0]
+
+
+def test_verdicts_that_differ_only_in_their_figures_are_told_once(cli, tmp_path):
+    frames = extracts({id: f"Land {letter}" for id, letter in enumerate("ABCDEFGHI", 1)})
+    for id in (1, 2, 3, 4):
+        put(frames["como"], -id, location_id=id, cause_id=368, measure_id=6)
+    for id, age in zip((5, 6, 7, 8), (8, 9, 10, 11), strict=True):
+        frames["deaths"] = without(frames["deaths"], location_id=id, cause_id=368, age_group_id=age)
+    printed = cli("scan", save(frames, tmp_path)).stdout
+    assert [line.strip() for line in printed.splitlines() if "other figures" in line] == [
+        "The same, with other figures, in 3 more: Land B (2), Land C (3), Land D (4)",
+        "The same, with other figures, in 3 more: Land F (6), Land G (7), Land H (8)",
+    ]
+    assert "Land I (9): 2021\n  can build: all causes" in printed
+    fields = ["location", "location_id", "year", "buildable", "missing", "refused"]
+    assert list(scan(cli, tmp_path)["locations"][0]) == fields
