@@ -255,6 +255,21 @@ def test_folders_are_paired_by_name_and_one_failure_stops_no_other(originals, tm
     )
 
 
+def test_refusals_that_differ_only_in_their_figures_are_told_once(ours, host, tmp_path):
+    for side in ("ours", "hosts"):
+        (tmp_path / side).mkdir()
+    patches = {"a": YLDS, "b": YLDS, "c": YLDS, "d": YLDS, "e": PER_CASE}
+    for factor, (name, key) in enumerate(patches.items(), start=10):
+        shutil.copy(ours, tmp_path / f"ours/{name}.hdf")
+        patched = shutil.copy(host, tmp_path / f"hosts/{name}.hdf")
+        edit(patched, key, lambda frame, factor=factor: factor * frame)
+    with pytest.raises(perbirth.ArtifactError) as raised:
+        perbirth.merge(tmp_path / "ours", tmp_path / "hosts", tmp_path / "out")
+    text = str(raised.value)
+    assert text.count(f"{YLDS}: moves") == text.count(f"{PER_CASE}: moves") == 1
+    assert re.search(r"with other figures, in 3 more: .*b\.hdf, .*c\.hdf, .*d\.hdf\n", text)
+
+
 def test_a_full_disk_leaves_the_host(ours, host, cli, tmp_path):
     before = contents(tmp_path)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from perbirth._artifact.contents import Contents
-from perbirth._artifact.frames import Axes, Frame, Opaque, changed_keys, checksum
+from perbirth._artifact.frames import Axes, Frame, Opaque, checksum
 from perbirth._artifact.hdf.reader import nodes
 from perbirth._artifact.keys import LEVELS
 from perbirth._artifact.pairing import places_of
@@ -14,27 +14,33 @@ from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import checked_provenance, is_our_record, read_keys
 from perbirth._errors import ArtifactError
 from perbirth._model import gbd, structure
-from perbirth._model.places import Location, is_same_place
+from perbirth._model.places import is_same_place
 from perbirth._text import listing, printable, spans
+
+# The keys in which a merge accounts for itself.
+_RECORD_KEYS = (structure.PROVENANCE, structure.FINDINGS)
 
 
 class Host:
-    """Its keys are read only as they are needed."""
+    """An open host file, whose keys are read only as they are needed."""
 
     def __init__(self, root: Any, where: str) -> None:
-        self.where, self.nodes, self._root = where, nodes(root), root
+        self.root = root
+        self.where = where
+        self.nodes = nodes(root)
         self._values: dict[str, Any] = {}
 
     def get(self, key: str) -> Any:
-        """``None`` where it has no such key."""
+        """Return the value of a key, or ``None`` if the host has no such key."""
         if key in self.nodes and key not in self._values:
             self._values |= read_keys({key: self.nodes[key]}, [], self.where, added_too=True)
         return self._values.get(key)
 
-    def _require(self, *keys: str) -> tuple[str, Any]:
-        """The first of these that it has."""
+    def _require_any(self, *keys: str) -> tuple[str, Any]:
+        """Return the name and the value of the first of these keys that the host has."""
         for key in keys:
-            if isinstance(value := self.get(key), Opaque):
+            value = self.get(key)
+            if isinstance(value, Opaque):
                 raise ArtifactError(f"{self.where}: {key} cannot be read: {value.reason}.")
             if value is not None:
                 return key, value
@@ -44,94 +50,113 @@ class Host:
 
     @cached_property
     def keyspace(self) -> list[Any]:
-        key, listed = self._require(structure.KEYSPACE)
+        """Vivarium's list of the host's keys."""
+        key, listed = self._require_any(structure.KEYSPACE)
         if not isinstance(listed, list):
             raise ArtifactError(f"{self.where}: {key} is no list of keys. Copy the file again.")
         return listed
 
     @cached_property
     def record(self) -> Provenance | None:
-        """Of our last merge into it, or of the build that wrote it."""
+        """The provenance of our last merge into the host, or of the build that wrote it."""
         record = self.get(structure.PROVENANCE)
         return checked_provenance(record, self.where) if is_our_record(record) else None
 
     def was_kept(self, key: str) -> bool:
-        merge = self.record and self.record.merge
-        return bool(merge and key in (*merge.kept, *merge.left_out))
+        """Return whether the last merge left the host's values in this key."""
+        if self.record is None or self.record.merge is None:
+            return False
+        return key in self.record.merge.kept or key in self.record.merge.left_out
 
     def was_ours(self, key: str) -> bool:
+        """Return whether the record counts the key among ours."""
         return self.record is not None and key in self.record.checksums
 
     def is_untouched(self, key: str) -> bool:
-        """Whether it has the values that we last gave it."""
-        sums = self.record.checksums if self.record and not self.was_kept(key) else {}
-        return not isinstance(old := self.get(key), Opaque) and sums.get(key) == checksum(old)
+        """Return whether the key has the values that we last gave it."""
+        if self.record is None or self.was_kept(key):
+            return False
+        value = self.get(key)
+        return not isinstance(value, Opaque) and self.record.checksums.get(key) == checksum(value)
 
     @cached_property
     def dimensions(self) -> Axes:
-        """The sexes, ages and years of its simulants."""
-        key, frame = self._require(structure.DIMENSIONS, structure.STRUCTURE)
+        """The sexes, ages and years of the host's simulants."""
+        key, frame = self._require_any(structure.DIMENSIONS, structure.STRUCTURE)
         try:
-            if not isinstance(frame, Frame) or not set(LEVELS) <= set(frame.axes.levels):
-                raise Misfit(f"is no frame with the index {', '.join(LEVELS)}")
-            rows = dict.fromkeys(zip(*map(frame.axes.level, LEVELS), strict=True))
-            axes = Axes(LEVELS, tuple(rows), ())
-            groups, years = age_groups(axes, gbd.AGE_STARTS), years_of(axes)
-            if lacking := [
-                start
-                for age, start in enumerate(gbd.AGE_STARTS)
-                if set(years[groups == age]) != set(years)
-            ]:
-                raise Misfit(f"has no rows for sex 'Female' at ages {gbd.age_labels(lacking)}")
-        except Misfit as error:
+            dimensions = _demographic_rows(frame)
+            _require_our_ages(dimensions)
+        except Misfit as misfit:
             raise ArtifactError(
-                f"{self.where}: {key} {error}, so our values have no place in it."
+                f"{self.where}: {key} {misfit}, so our values have no place in it.",
+                topic=(key, misfit.topic),
             ) from None
-        return axes
+        return dimensions
 
     @cached_property
     def years(self) -> tuple[int, ...]:
+        """The years that the host simulates."""
         return tuple(sorted(set(years_of(self.dimensions).tolist())))
 
     def require_fit(self, ours: Contents, names: Iterable[str]) -> None:
-        _require_as_built(ours)
-        self._require(structure.KEYSPACE)
-        places = places_of(self._root, self.where)
-        own = Location(ours.provenance.location_id, ours.location)
-        if not places or not all(is_same_place(own, place) for place in places):
-            named = listing((one.name for one in places), 3)
-            named = named or f"a location that no {structure.LOCATION} names"
-            raise ArtifactError(
-                f"{self.where}: is for {named}, but {ours.path} is for {ours.location}. "
-                "Merge artifacts of one location."
-            )
-        if lacking := set(self.years) - set(ours.years):
+        """Raise unless the keys of these names can go from our artifact into the host."""
+        self._require_any(structure.KEYSPACE)
+        self._require_same_place(ours)
+        self._require_years_in(ours)
+        for name in (*names, *_RECORD_KEYS):
+            self._require_room_for(name)
+
+    def _require_same_place(self, ours: Contents) -> None:
+        places = places_of(self.root, self.where)
+        if places and all(is_same_place(ours.place, place) for place in places):
+            return
+        named = listing((place.name for place in places), 3)
+        if not named:
+            named = f"a location that no {structure.LOCATION} names"
+        raise ArtifactError(
+            f"{self.where}: is for {named}, but {ours.path} is for {ours.location}. "
+            "Merge artifacts of one location."
+        )
+
+    def _require_years_in(self, ours: Contents) -> None:
+        lacking = set(self.years) - set(ours.years)
+        if lacking:
             raise ArtifactError(
                 f"{self.where}: has the year {spans(lacking)}, but {ours.path} has only "
                 f"{spans(ours.years)}. A simulation would give no cases. Build with --years "
                 f"{spans(self.years).replace(' ', '')}."
             )
-        records = (structure.PROVENANCE, structure.FINDINGS)
-        for name in (*names, *records):
-            for key in self.nodes:
-                is_taken = key == name and key in records and not self.record
-                if is_taken or key.startswith(f"{name}.") or name.startswith(f"{key}."):
-                    raise ArtifactError(
-                        f"{self.where}: its own key {printable(key)} is in the way of our {name}, "
-                        "and would be lost. Move it to another name first."
-                    )
+
+    def _require_room_for(self, name: str) -> None:
+        for key in self.nodes:
+            is_foreign_record = key == name and key in _RECORD_KEYS and not self.record
+            is_nested = key.startswith(f"{name}.") or name.startswith(f"{key}.")
+            if is_foreign_record or is_nested:
+                raise ArtifactError(
+                    f"{self.where}: its own key {printable(key)} is in the way of our {name}, "
+                    "and would be lost. Move it to another name first."
+                )
 
 
-def _require_as_built(ours: Contents) -> None:
-    if ours.provenance.merge:
-        raise ArtifactError(
-            f"{ours.path}: is itself merged. OURS is a file made by `perbirth build`."
-        )
-    changed = changed_keys(ours.stored, ours.provenance.checksums)
-    if edited := [
-        key for key in ours.provenance.checksums if key in changed or key not in ours.stored
-    ]:
-        raise ArtifactError(
-            f"{ours.path}: {listing(edited, 3)} changed after it was built. "
-            "Build it again with --force, and give a patch as --override."
+def _demographic_rows(frame: object) -> Axes:
+    """Return a frame's distinct sexes, ages and years, without its other levels."""
+    if not isinstance(frame, Frame) or not set(LEVELS) <= set(frame.axes.levels):
+        raise Misfit(f"is no frame with the index {', '.join(LEVELS)}")
+    labels = [frame.axes.level(level) for level in LEVELS]
+    rows = dict.fromkeys(zip(*labels, strict=True))
+    return Axes(LEVELS, tuple(rows), ())
+
+
+def _require_our_ages(dimensions: Axes) -> None:
+    """Raise unless each of our age groups has rows in each year."""
+    groups = age_groups(dimensions, gbd.AGE_STARTS)
+    years = years_of(dimensions)
+    lacking = [
+        start
+        for age_index, start in enumerate(gbd.AGE_STARTS)
+        if set(years[groups == age_index]) != set(years)
+    ]
+    if lacking:
+        raise Misfit(
+            f"has no rows for sex 'Female' at ages {gbd.age_labels(lacking)}", topic="lacks ages"
         )

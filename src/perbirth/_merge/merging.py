@@ -5,22 +5,25 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.hdf.reader import open_hdf
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.pairing import paired
-from perbirth._artifact.reading import explaining, read_artifact
+from perbirth._artifact.reading import explaining
 from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock, watching
-from perbirth._errors import ArtifactError, InputError, in_words
+from perbirth._errors import ArtifactError, InputError, in_words, topic_of
 from perbirth._interrupts import remembering_interrupts
 from perbirth._merge.host import Host
-from perbirth._merge.named_keys import choose
-from perbirth._merge.outcome import Merge
-from perbirth._merge.planning import MergePlan, names_in
-from perbirth._merge.result import dropped, require_as_planned, require_consistent, result_of
-from perbirth._merge.stale_keys import perhaps_twice
+from perbirth._merge.job import new_job
+from perbirth._merge.named_keys import KeyFlags
+from perbirth._merge.outcome import KeyChange, Merge, Status, refusal_text, refusal_topic
+from perbirth._merge.planning import MergePlan, plan_merge
+from perbirth._merge.result import require_as_planned, require_consistent, result_of
+from perbirth._merge.stale_keys import perhaps_counted_twice
 from perbirth._merge.writing import write_merged
 from perbirth._messages import Message, said_once
 from perbirth._model.findings import summarize
@@ -30,118 +33,168 @@ log = logging.getLogger("perbirth")
 
 
 @dataclass(frozen=True)
-class Request:
-    keep: tuple[str, ...]
-    replace: tuple[str, ...]
-    drop: tuple[str, ...]
+class Request(KeyFlags):
+    """All the flags of a merge."""
+
     dry_run: bool
     force: bool
 
 
-def _require_free(output: Path, host: Path, force: bool) -> None:
-    """What would stop the writing, so that a dry run stops for it too."""
-    if output.is_dir():
-        raise InputError(f"{output}: is a folder, and the result is a file. Move it away.")
-    if output.exists() and not (force or (host.exists() and output.samefile(host))):
-        raise ArtifactError(f"{output}: is there already. Pass --force to replace it.")
-    nearest = next(folder for folder in output.absolute().parents if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise ArtifactError(f"{nearest}: is no folder that may be written to. Choose another.")
+@dataclass(frozen=True, kw_only=True)
+class _MergeFiles:
+    """The three files of one merge."""
 
+    ours: Path
+    host: Path
+    output: Path
 
-def _planned(ours: Contents, host: Host, request: Request) -> MergePlan:
-    names = names_in(ours)
-    host.require_fit(ours, names)
-    earlier = host.record.checksums if host.record else ()
-    parts = {"keep": request.keep, "replace": request.replace, "drop": request.drop}
-    return MergePlan(ours, host, choose(names, earlier, str(ours.path), **parts))
-
-
-def _warnings(plan: MergePlan, result: Contents) -> tuple[str, ...]:
-    lines = [line.text for line in summarize(result.findings, "warning", len(plan.derived.draws))]
-    if causes := perhaps_twice(plan.ours, plan.host, plan.choices):
-        lines.append(
-            f"the host's own residual stays, and if it includes {listing(causes)}, those deaths "
-            "now count twice"
-        )
-    if plan.new_draws:
-        lines.append(
-            f"the draws are new in {counted(len(plan.new_draws), 'input')} and all that is derived "
-            "from those, so a simulation of a few fixed draws moves even where the mean does not. "
-            f"To keep the host's, pass {' '.join(f'--keep {name}' for name in plan.new_draws)}"
-        )
-    return tuple(lines)
-
-
-def _merge_file(
-    ours: Path, host: Path, output: Path, request: Request, warnings: list[Message]
-) -> Merge:
-    require_unchanged = watching(output)
-    _require_free(output, host, request.force)
-    artifact = read_artifact(ours, added_too=False)
-    with ExitStack() as stack:
-        with explaining(host):
-            # It stays locked to the end, so that HDF5 lets nobody add a key that would be lost.
-            file = stack.enter_context(host.open("rb"))
-        if not try_lock(file, exclusive=False):
-            raise ArtifactError(
-                f"{host}: another program has it open for writing. Close it there first."
-            )
-        root = stack.enter_context(open_hdf(file, str(host)))
-        plan = _planned(artifact, Host(root, str(host)), request)
-        keys = tuple(plan.keys.values())
-        if plan.refusal:
-            return Merge(ours, host, output, "failed", keys, plan.refusal)
-        result = result_of(plan)
-        require_consistent(result, plan)
-        warnings += [Message(subject=str(host), text=line) for line in _warnings(plan, result)]
-        if request.dry_run:
-            return Merge(ours, host, output, "dry_run", keys)
-        make_folder(output.parent)
-        clear_leftovers(output.parent)
-        with replacing(output, require_unchanged) as new:
-            stored = {key: one for key, one in result.stored.items() if key not in plan.kept}
-            write_merged(root, file, stored, dropped(plan), new)
-            with open_hdf(new, str(output)) as written:
-                require_as_planned(Host(written, str(output)), result, plan)
-            if sys.platform == "win32":  # where an open file cannot be replaced
-                stack.close()
-    return Merge(ours, host, output, "written", keys)
+    def outcome(self, status: Status, keys: tuple[KeyChange, ...] = ()) -> Merge:
+        return Merge(ours=self.ours, host=self.host, path=self.output, status=status, keys=keys)
 
 
 def merge_paths(
     ours: Path, host: Path, output: Path, is_folder: bool, request: Request
 ) -> Iterator[Merge]:
-    """A host that fails does not stop the others. ``is_folder`` is about the output."""
+    """Merge two files or two folders, and yield what became of each host.
+
+    ``is_folder`` says whether the output is a folder. Warnings are logged at the end, so that
+    hosts can share one.
+    """
     pairs, only_ours, only_hosts = paired(ours, host)
     if not pairs:
         raise InputError(
             f"{ours} and {host} have no file name or location in common, so nothing can be paired."
         )
     warnings: list[Message] = []
-    for own, other in pairs:
-        target = output / other.name if is_folder or ours.is_dir() else output
-        try:
-            with remembering_interrupts():
-                merge = _merge_file(own, other, target, request, warnings)
-        except Exception as error:
-            if not ours.is_dir():
-                raise
-            merge = Merge(own, other, target, "failed", error=in_words(error))
-        yield merge
-    yield from (Merge(ours / name, None, None, "unpaired") for name in only_ours)
+    for our_file, host_file in pairs:
+        output_file = output / host_file.name if is_folder or ours.is_dir() else output
+        files = _MergeFiles(ours=our_file, host=host_file, output=output_file)
+        yield _attempt(files, request, warnings, is_one_of_many=ours.is_dir())
+    for name in only_ours:
+        yield Merge(ours=ours / name, host=None, path=None, status="unpaired")
     for name in only_hosts:
-        warnings.append(
-            Message(subject=str(host / name), text=f"not merged, since {ours} has no file for it.")
-        )
-        yield Merge(None, host / name, None, "unpaired")
-    for message in said_once(warnings):
-        log.warning("%s", message)
+        text = f"not merged, since {ours} has no file for it."
+        warnings.append(Message(subject=str(host / name), text=text))
+        yield Merge(ours=None, host=host / name, path=None, status="unpaired")
+    for line in said_once(warnings):
+        log.warning("%s", line)
 
 
 def require_success(merges: Sequence[Merge]) -> None:
-    if errors := [(str(one.host), one.error) for one in merges if one.error]:
-        lines = said_once(
-            Message(subject=host, text=error.removeprefix(f"{host}: ")) for host, error in errors
+    """Raise one error for all the hosts that failed."""
+    errors = [
+        Message(
+            subject=str(merge.host),
+            text=merge.error.removeprefix(f"{merge.host}: "),
+            topic=merge.error_topic,
         )
-        raise ArtifactError("\n".join(lines))
+        for merge in merges
+        if merge.error
+    ]
+    if errors:
+        raise ArtifactError("\n".join(said_once(errors)))
+
+
+def _attempt(
+    files: _MergeFiles, request: Request, warnings: list[Message], *, is_one_of_many: bool
+) -> Merge:
+    """Merge one host. Among many its error is returned, so that it does not stop the others."""
+    try:
+        with remembering_interrupts():
+            return _merge_file(files, request, warnings)
+    except Exception as error:
+        if not is_one_of_many:
+            raise
+        return replace(files.outcome("failed"), error=in_words(error), error_topic=topic_of(error))
+
+
+def _merge_file(files: _MergeFiles, request: Request, warnings: list[Message]) -> Merge:
+    """Merge one host, and add its warnings to the list."""
+    require_unchanged = watching(files.output)
+    _require_writable(files, request.force)
+    ours = OpenedArtifact(files.ours)
+    with ExitStack() as open_host:
+        host_file = _open_locked(files.host, open_host)
+        root = open_host.enter_context(open_hdf(host_file, str(files.host)))
+        plan = plan_merge(new_job(ours, Host(root, str(files.host)), request))
+        if plan.objections:
+            return _refused(files, plan)
+        result = result_of(plan)
+        require_consistent(result, plan)
+        warnings += _warnings(plan, result)
+        if request.dry_run:
+            return files.outcome("dry_run", plan.key_changes)
+
+        make_folder(files.output.parent)
+        clear_leftovers(files.output.parent)
+        with replacing(files.output, require_unchanged) as new_file:
+            write_merged(plan, result, host_file, new_file)
+            with open_hdf(new_file, str(files.output)) as written:
+                require_as_planned(Host(written, str(files.output)), result, plan)
+            if sys.platform == "win32":  # Windows cannot replace a file that is open.
+                open_host.close()
+    return files.outcome("written", plan.key_changes)
+
+
+def _require_writable(files: _MergeFiles, force: bool) -> None:
+    """Raise for what would stop the writing, so that a dry run stops for it too."""
+    output = files.output
+    if output.is_dir():
+        raise InputError(f"{output}: is a folder, and the result is a file. Move it away.")
+    if output.exists() and not force:
+        is_the_host = files.host.exists() and output.samefile(files.host)
+        if not is_the_host:
+            raise ArtifactError(f"{output}: is there already. Pass --force to replace it.")
+    _require_writable_folder(output)
+
+
+def _require_writable_folder(output: Path) -> None:
+    nearest = next(folder for folder in output.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ArtifactError(f"{nearest}: is no folder that may be written to. Choose another.")
+
+
+def _open_locked(host: Path, stack: ExitStack) -> IO[bytes]:
+    """Return the host's file, which stays open and locked until the stack is closed.
+
+    With the lock in place, HDF5 lets nobody add a key that the result would lose.
+    """
+    with explaining(host):
+        file = stack.enter_context(host.open("rb"))
+    if not try_lock(file, exclusive=False):
+        raise ArtifactError(
+            f"{host}: another program has it open for writing. Close it there first."
+        )
+    return file
+
+
+def _refused(files: _MergeFiles, plan: MergePlan) -> Merge:
+    return replace(
+        files.outcome("failed", plan.key_changes),
+        error=refusal_text(plan.job.host.where, plan.objections),
+        error_topic=refusal_topic(plan.objections),
+    )
+
+
+def _warnings(plan: MergePlan, result: Contents) -> list[Message]:
+    """Return the build's warnings that hold for the result, and those of the merge itself."""
+    host = plan.job.host.where
+    lines = summarize(result.findings, "warning", len(plan.derived.draws))
+    warnings = [line.about(host) for line in lines]
+    causes = perhaps_counted_twice(plan.job)
+    if causes:
+        text = (
+            f"the host's own residual stays, and if it includes {listing(causes)}, those deaths "
+            "now count twice"
+        )
+        warnings.append(Message(subject=host, text=text))
+    inputs = plan.inputs_with_new_draws
+    if inputs:
+        flags = " ".join(f"--keep {name}" for name in inputs)
+        text = (
+            f"the draws are new in {counted(len(inputs), 'input')} and all that is derived from "
+            "those, so a simulation of a few fixed draws moves even where the mean does not. "
+            f"To keep the host's, pass {flags}"
+        )
+        warnings.append(Message(subject=host, text=text))
+    return warnings

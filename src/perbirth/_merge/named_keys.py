@@ -1,8 +1,8 @@
 """The keys that --keep, --replace and --drop name."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
 from perbirth._errors import InputError
 from perbirth._model import needs
@@ -10,76 +10,150 @@ from perbirth._model.causes import CAUSES
 from perbirth._model.key_names import keys_like, single_key
 from perbirth._text import listing
 
+# By key: True if it was named alone, and False if it was named with its cause.
+_IsNamedAlone = dict[str, bool]
 
-class Choices(NamedTuple):
+
+@dataclass(frozen=True)
+class KeyFlags:
+    """What the user typed after each flag: parts of the names of keys or causes."""
+
+    keep: tuple[str, ...]
+    replace: tuple[str, ...]
+    drop: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedKeys:
+    """The whole names of the keys that each flag applies to."""
+
     keep: set[str]
     replace: set[str]
     drop: set[str]
 
 
-def _of_cause(part: str, names: Collection[str]) -> list[str]:
-    """All the keys of the cause that a part names, if it names just one."""
-    part = part.lower().removeprefix("cause.")
-    groups = {
-        name: {*cause.documents, *(key.name for key in cause.keys)}
-        for name, cause in CAUSES.items()
+def resolve_flags(
+    flags: KeyFlags, *, ours: Collection[str], earlier: Iterable[str], where: str
+) -> NamedKeys:
+    """Return the keys that the flags name.
+
+    They may be ``ours``, those of our ``earlier`` merge into the host, or any that a build writes.
+    """
+    known = dict.fromkeys([*needs.KEYS, *needs.DOCUMENTS, *earlier])
+    finder = _KeyFinder(ours=ours, absent=[key for key in known if key not in ours], where=where)
+    by_flag = {
+        "keep": finder.named_by("keep", flags.keep),
+        "replace": finder.named_by("replace", flags.replace),
+        "drop": finder.named_by("drop", flags.drop),
     }
-    for name in names:
-        if name.startswith("cause.") and name.split(".")[1] not in CAUSES:
-            groups.setdefault(name.split(".")[1], set()).add(name)
-    fitting = [part] if part in groups else [name for name in CAUSES if part in name]
-    return [name for name in names if name in groups[fitting[0]]] if len(fitting) == 1 else []
+    for flag, other_flag in combinations(by_flag, 2):
+        _require_no_conflict(by_flag, flag, other_flag, ours)
+    return NamedKeys(**_without_exceptions(by_flag))
 
 
-def _among_ours(part: str, names: Collection[str], where: str) -> dict[str, bool]:
-    """By key, whether it was named on its own rather than with its cause."""
-    prefix = f"cause.{part.lower().removeprefix('cause.')}."
-    is_cause = any(name.startswith(prefix) for name in names)
-    if (is_cause or len(keys_like(part, names)) != 1) and (group := _of_cause(part, names)):
-        return dict.fromkeys(group, False)
-    return {single_key(part, names, where): True}
+def _require_no_conflict(
+    by_flag: dict[str, _IsNamedAlone], flag: str, other_flag: str, ours: Collection[str]
+) -> None:
+    """Raise if two flags name one key in the same way, so that neither is the exception."""
+    other_keys = by_flag[other_flag]
+    in_both = [key for key, is_alone in by_flag[flag].items() if other_keys.get(key) is is_alone]
+    if "replace" in (flag, other_flag):
+        # That flag has no effect on a key that this build lacks.
+        in_both = [key for key in in_both if key in ours]
+    if in_both:
+        raise InputError(
+            f"{listing(in_both, 3)}: named in both --{flag} and --{other_flag}. Choose one."
+        )
 
 
-def _named(
-    flag: str, parts: Iterable[str], ours: Collection[str], others: Collection[str], where: str
-) -> dict[str, bool]:
-    """A part may fit several of the keys that this build lacks, and --drop looks there first."""
-    named: dict[str, bool] = {}
-    for part in parts:
-        of_cause = _of_cause(part, others)
-        besides = dict.fromkeys(of_cause or keys_like(part, others), not of_cause)
+def _without_exceptions(by_flag: dict[str, _IsNamedAlone]) -> dict[str, set[str]]:
+    """Return each flag's keys. A key named alone is an exception to what is said of its cause."""
+    named_alone = {key for keys in by_flag.values() for key, is_alone in keys.items() if is_alone}
+    return {
+        flag: {key for key, is_alone in keys.items() if is_alone or key not in named_alone}
+        for flag, keys in by_flag.items()
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class _KeyFinder:
+    """Finds keys by a part of their name, or of their cause's."""
+
+    ours: Collection[str]
+    absent: Collection[str]  # the keys that this build lacks
+    where: str
+
+    def named_by(self, flag: str, parts: Iterable[str]) -> _IsNamedAlone:
+        named: _IsNamedAlone = {}
+        for part in parts:
+            for key, is_alone in self._named_by_part(flag, part).items():
+                named[key] = is_alone or named.get(key, False)
+        return named
+
+    def _named_by_part(self, flag: str, part: str) -> _IsNamedAlone:
+        among_absent = self._among_absent(part)
         try:
-            found = _among_ours(part, ours, where)
+            among_ours = self._among_ours(part)
         except InputError:
-            if not besides or keys_like(part, ours):
+            is_ambiguous = bool(keys_like(part, self.ours))
+            if is_ambiguous or not among_absent:
                 raise
-            found = besides
-        if flag == "drop" and besides and part not in ours:
-            found = besides
-        elif not any(found.values()):
-            found = besides | found
-        named |= {key: alone or named.get(key, False) for key, alone in found.items()}
-    return named
+            return among_absent
+        # --drop is mostly for stale keys, so it looks first among those that this build lacks.
+        if flag == "drop" and among_absent and part not in self.ours:
+            return among_absent
+        names_a_cause = not any(among_ours.values())
+        return among_absent | among_ours if names_a_cause else among_ours
+
+    def _among_absent(self, part: str) -> _IsNamedAlone:
+        """Return the keys that a part fits among those that this build lacks, however many."""
+        of_cause = _keys_of_cause(part, self.absent)
+        if of_cause:
+            return dict.fromkeys(of_cause, False)
+        return dict.fromkeys(keys_like(part, self.absent), True)
+
+    def _among_ours(self, part: str) -> _IsNamedAlone:
+        """Return the keys of the cause that a part names, or else the one key that it fits."""
+        prefix = f"cause.{_bare(part)}."
+        is_whole_cause = any(name.startswith(prefix) for name in self.ours)
+        if is_whole_cause or len(keys_like(part, self.ours)) != 1:
+            of_cause = _keys_of_cause(part, self.ours)
+            if of_cause:
+                return dict.fromkeys(of_cause, False)
+        return {single_key(part, self.ours, self.where): True}
 
 
-def choose(
-    ours: Collection[str], earlier: Iterable[str], where: str, **parts: Iterable[str]
-) -> Choices:
-    """``earlier`` has the keys of our last merge into the host."""
-    others = [
-        key for key in dict.fromkeys([*needs.KEYS, *needs.DOCUMENTS, *earlier]) if key not in ours
-    ]
-    named = {
-        flag: _named(flag, parts[flag], ours, others, where) for flag in ("keep", "replace", "drop")
-    }
-    for (flag, keys), (other, rivals) in combinations(named.items(), 2):
-        both = [key for key in keys if rivals.get(key) is keys[key]]
-        if both := [key for key in both if key in ours or {flag, other} == {"keep", "drop"}]:
-            raise InputError(
-                f"{listing(both, 3)}: named in both --{flag} and --{other}. Choose one."
-            )
-    # A key that is named on its own is an exception to what is said of its cause.
-    alone = {key for keys in named.values() for key in keys if keys[key]}
-    return Choices(
-        *({key for key in keys if keys[key] or key not in alone} for keys in named.values())
-    )
+def _bare(part: str) -> str:
+    return part.lower().removeprefix("cause.")
+
+
+def _keys_of_cause(part: str, names: Collection[str]) -> list[str]:
+    """Return those of the names that belong to the cause that a part names, if it names one."""
+    part = _bare(part)
+    by_cause = _keys_by_cause(names)
+    causes = [part] if part in by_cause else [cause for cause in CAUSES if part in cause]
+    if len(causes) != 1:
+        return []
+    return [name for name in names if name in by_cause[causes[0]]]
+
+
+def _keys_by_cause(names: Collection[str]) -> dict[str, set[str]]:
+    """Return the keys of each cause, and of each other name that follows "cause." in a key."""
+    by_cause = {cause: declared_names(cause) for cause in CAUSES}
+    for name in names:
+        if name.startswith("cause."):
+            subject = name.split(".")[1]
+            if subject not in CAUSES:
+                by_cause.setdefault(subject, set()).add(name)
+    return by_cause
+
+
+def declared_names(cause_name: str) -> set[str]:
+    """Return the names of a cause's keys in every format, since a host may hold any of them."""
+    names: set[str] = set()
+    declaration = CAUSES.get(cause_name)
+    while declaration:
+        names.update(declaration.documents)
+        names.update(key.name for key in declaration.keys)
+        declaration = declaration.before
+    return names

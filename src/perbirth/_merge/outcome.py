@@ -1,8 +1,13 @@
-"""What a merge tells its caller."""
+"""What a merge tells its caller: what became of each key and each host, and why."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
+
+Action = Literal["added", "replaced", "kept", "dropped", "refused"]
+Status = Literal["written", "dry_run", "failed", "unpaired"]
 
 
 @dataclass(frozen=True)
@@ -10,7 +15,7 @@ class KeyChange:
     """What becomes of one key."""
 
     key: str
-    action: Literal["added", "replaced", "kept", "dropped", "refused"]
+    action: Action
     ratio: float | None = None  # ours over the host's: mean over draws, all ages together
     note: str | None = None
     largest_ratio: float | None = None  # the same in the age group where it is farthest from 1
@@ -24,6 +29,66 @@ class Merge:
     ours: Path | None
     host: Path | None
     path: Path | None
-    status: Literal["written", "dry_run", "failed", "unpaired"]
+    status: Status
     keys: tuple[KeyChange, ...] = ()
     error: str | None = None
+    # Errors that differ only in their figures have the same topic, and are told once.
+    error_topic: Hashable = field(default=None, repr=False, compare=False)
+
+
+class Grounds(NamedTuple):
+    """Why keys are refused, and what to do about it."""
+
+    problem: str
+    remedy: str | None = None
+
+
+MAY_BE_PATCH = Grounds(
+    "These may be patches that were made by hand:",
+    "Name each, or its cause, in --keep or in --replace.",
+)
+DOES_NOT_FIT = Grounds(
+    "Our values do not fit these:",
+    "Name each in --keep, or in --drop to have ours in the usual shape in its place.",
+)
+UNUSABLE_INPUT = Grounds(
+    "These cannot be kept, since other keys are derived from them:",
+    "Correct each, or --drop it.",
+)
+LEFT_STALE = Grounds(
+    "These would be left stale:", "Name each, or its cause, in --drop or in --keep."
+)
+COUNTED_TWICE = Grounds("No death may be in two causes:")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objection:
+    """What stands against the merge in one key or cause, which is its subject."""
+
+    grounds: Grounds
+    subject: str
+    text: str
+    # What the text says apart from its figures. A text without figures needs none.
+    topic: Hashable = None
+
+
+def refusal_text(host: str, objections: Sequence[Objection]) -> str:
+    """Return the error of a refused host, with each remedy under the keys that it is for."""
+    by_grounds: dict[Grounds, list[Objection]] = defaultdict(list)
+    for objection in objections:
+        by_grounds[objection.grounds].append(objection)
+    lines = [f"{host}: not merged."]
+    for grounds, group in by_grounds.items():
+        lines.append(grounds.problem)
+        lines += [f"  {objection.subject}: {objection.text}" for objection in group]
+        if grounds.remedy:
+            lines.append(grounds.remedy)
+    return "\n".join(lines)
+
+
+def refusal_topic(objections: Sequence[Objection]) -> Hashable:
+    """Return what the errors of two hosts share if they differ only in their figures."""
+    return tuple(
+        (objection.grounds, objection.subject, objection.topic or objection.text)
+        for objection in objections
+    )

@@ -1,83 +1,135 @@
-"""The host's keys that this build has nothing for, but which go with ours."""
+"""The host's keys that this build has nothing for, and deaths that they would count twice."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable
 
-from perbirth._artifact.contents import Contents
-from perbirth._merge.host import Host
-from perbirth._merge.named_keys import Choices
-from perbirth._merge.outcome import KeyChange
+from perbirth._merge.job import MergeJob
+from perbirth._merge.named_keys import declared_names
+from perbirth._merge.outcome import COUNTED_TWICE, LEFT_STALE, KeyChange, Objection
 from perbirth._model import needs, structure
 from perbirth._model.causes import CAUSES, RESIDUAL
-from perbirth._model.declaration import Cause
 from perbirth._text import listing
 
-
-def _fatal_keys(cause: Cause) -> set[str]:
-    ends = ("cause_specific_mortality_rate", "case_fatality_rate")
-    return {key.name for key in cause.keys if key.name.endswith(ends)}
+_ENDINGS_OF_DEATH_KEYS = ("cause_specific_mortality_rate", "case_fatality_rate")
 
 
-def _unclaimed(causes: Collection[str]) -> set[str]:
+def leftovers(job: MergeJob, changed: Collection[str]) -> list[KeyChange]:
+    """Return what becomes of the host's keys that go with ours, but are not in this build.
+
+    ``changed`` has our keys that get other values than the host had.
+    """
+    key_changes = []
+    for key in job.host.nodes:
+        if key in job.names or key in structure.STRUCTURE_KEYS:
+            continue
+        key_change = _leftover(job, key, changed)
+        if key_change:
+            key_changes.append(key_change)
+    return key_changes
+
+
+def _leftover(job: MergeJob, key: str, changed: Collection[str]) -> KeyChange | None:
+    """Return what becomes of a host's key, or ``None`` if it has nothing to do with ours."""
+    if key in job.named.drop:
+        return KeyChange(key, "dropped")
+    if job.host.was_ours(key):
+        note = "from an earlier merge, and not in this build"
+        return KeyChange(key, "kept" if key in job.named.keep else "refused", note=note)
+    if key in needs.KEY_NAMES or key.startswith("covariate.stillbirth_"):
+        return KeyChange(key, "kept", note="not in this build, so it may not go with ours")
+    sources = _measures_of_same_cause(key, changed)
+    if sources:
+        note = f"the host's own, and may be derived from {listing(sources, 2)}"
+        return KeyChange(key, "kept", note=note)
+    return None
+
+
+def _measures_of_same_cause(key: str, names: Iterable[str]) -> list[str]:
+    """Return the last parts of those names that stand under the same cause as a key."""
+    if not key.startswith("cause."):
+        return []
+    prefix = key.rpartition(".")[0] + "."
+    return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
+
+
+def left_stale(key_changes: Iterable[KeyChange]) -> list[Objection]:
+    """Return an objection for each of the ``leftovers`` that is refused."""
+    return [
+        Objection(grounds=LEFT_STALE, subject=leftover.key, text=leftover.note or "")
+        for leftover in key_changes
+        if leftover.action == "refused"
+    ]
+
+
+def _death_keys_in_host(job: MergeJob, cause: str) -> set[str]:
+    names = declared_names(cause) & job.host.nodes.keys()
+    return {name for name in names if name.endswith(_ENDINGS_OF_DEATH_KEYS)}
+
+
+def _staying_residual(job: MergeJob) -> set[str]:
+    """Return the host's keys of residual deaths that the result still has."""
+    staying = _death_keys_in_host(job, RESIDUAL.name) - job.named.drop
+    if RESIDUAL.name in job.ours.causes:
+        return staying & job.named.keep
+    return staying
+
+
+def _in_residual_beside(causes: Collection[str]) -> set[str]:
+    """Return the causes whose deaths are in a residual that was built beside these causes.
+
+    These are today's causes in any format, as an older residual holds those that came later.
+    """
     return {name for name, cause in CAUSES.items() if cause.claims and name not in causes}
 
 
-def residual_holds(ours: Contents, host: Host, choices: Choices) -> set[str]:
-    """The causes whose deaths are known to be in the result's residual."""
-    fatal, holds = _fatal_keys(RESIDUAL), set()
-    staying = (fatal & host.nodes.keys()) - choices.drop
-    if RESIDUAL.name in ours.causes:
-        staying &= choices.keep
-        if not any(name.endswith("mortality_rate") for name in staying):
-            holds |= _unclaimed(ours.causes)
-    if staying and (record := host.record):
-        if record.merge and record.merge.residual_holds is not None:
-            holds.update(record.merge.residual_holds)
-        elif any(host.was_ours(name) for name in staying):
-            holds |= _unclaimed(record.settings.causes)
+def residual_holds(job: MergeJob) -> set[str]:
+    """Return the causes whose deaths are known to be in the result's residual."""
+    staying = _staying_residual(job)
+    holds = _host_residual_holds(job, staying)
+    keeps_host_rate = any(name.endswith("mortality_rate") for name in staying)
+    if RESIDUAL.name in job.ours.causes and not keeps_host_rate:
+        holds |= _in_residual_beside(job.ours.causes)
     return holds
 
 
-def counted_twice(ours: Contents, host: Host, choices: Choices) -> Iterator[str]:
-    """A line for each cause whose deaths would be in the residual too."""
-    for name in sorted(residual_holds(ours, host, choices)):
-        if name in ours.causes:
-            yield (
-                f"{name}: its deaths would count twice, since the residual of the earlier merge "
-                "includes them. Build with the residual and do not keep the old one, or pass "
+def _host_residual_holds(job: MergeJob, staying: set[str]) -> set[str]:
+    """Return the causes that the host's record places in the residual keys that stay."""
+    record = job.host.record
+    if not staying or record is None:
+        return set()
+    if record.merge and record.merge.residual_holds is not None:
+        return set(record.merge.residual_holds)
+    if any(job.host.was_ours(name) for name in staying):
+        return _in_residual_beside(record.settings.causes)
+    return set()
+
+
+def counted_twice(job: MergeJob) -> list[Objection]:
+    """Return an objection for each cause whose deaths would be in the residual too."""
+    objections = []
+    for cause in sorted(residual_holds(job)):
+        if cause in job.ours.causes:
+            text = (
+                "its deaths would count twice, since the residual of the earlier merge includes "
+                "them. Build with the residual and do not keep the old one, or pass "
                 f"--drop {RESIDUAL.name}."
             )
-        elif (_fatal_keys(CAUSES[name]) & host.nodes.keys()) - choices.drop:
-            yield (
-                f"{name}: its deaths would count twice, since the residual includes them. Build "
-                f"with that cause, or pass --drop {name}."
+        elif _death_keys_in_host(job, cause) - job.named.drop:
+            text = (
+                "its deaths would count twice, since the residual includes them. Build with that "
+                f"cause, or pass --drop {cause}."
             )
-
-
-def perhaps_twice(ours: Contents, host: Host, choices: Choices) -> list[str]:
-    """Our causes that the host lacks, where a residual stays of which we do not know the parts."""
-    staying = (_fatal_keys(RESIDUAL) & host.nodes.keys()) - choices.drop
-    if RESIDUAL.name in ours.causes:
-        staying &= choices.keep
-    lacking = (c for c in ours.selection if c.claims and _fatal_keys(c).isdisjoint(host.nodes))
-    return [cause.name for cause in lacking if staying and not host.record]
-
-
-def leftovers(
-    host: Host, names: Collection[str], choices: Choices, changed: Collection[str]
-) -> Iterator[KeyChange]:
-    """``changed`` has our keys that get other values than the host had."""
-    for key in host.nodes:
-        if key in names or key in structure.STRUCTURE_KEYS:
+        else:
             continue
-        prefix = key.rpartition(".")[0] + "."
-        sources = [one.removeprefix(prefix) for one in changed if one.startswith(prefix)]
-        if key in choices.drop:
-            yield KeyChange(key, "dropped")
-        elif host.was_ours(key):
-            note = "from an earlier merge, and not in this build"
-            yield KeyChange(key, "kept" if key in choices.keep else "refused", None, note)
-        elif key in needs.KEY_NAMES or key.startswith("covariate.stillbirth_"):
-            yield KeyChange(key, "kept", None, "not in this build, so it may not go with ours")
-        elif sources and key.startswith("cause."):
-            note = f"the host's own, and may be derived from {listing(sources, 2)}"
-            yield KeyChange(key, "kept", None, note)
+        objections.append(Objection(grounds=COUNTED_TWICE, subject=cause, text=text))
+    return objections
+
+
+def perhaps_counted_twice(job: MergeJob) -> list[str]:
+    """Return our causes that are new to the host, if it keeps a residual of unknown parts."""
+    if job.host.record or not _staying_residual(job):
+        return []
+    return [
+        cause.name
+        for cause in job.ours.selection
+        if cause.claims and not _death_keys_in_host(job, cause.name)
+    ]
