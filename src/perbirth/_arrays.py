@@ -46,7 +46,7 @@ def at_any_age(cells: NDArray[Any]) -> Mask:
     return years
 
 
-def positions(cells: Mask) -> list[list[int]]:
+def true_cells(cells: Mask) -> list[list[int]]:
     """Return the indices of each true cell."""
     # Most masks have no true cell, which is far quicker to see by counting.
     if not np.count_nonzero(cells):

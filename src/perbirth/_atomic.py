@@ -90,7 +90,7 @@ def _state_of(path: Path) -> _FileState | None:
     return _FileState(inode=status.st_ino, size=status.st_size, modified_ns=status.st_mtime_ns)
 
 
-def watching(path: Path) -> Callable[[], None]:
+def unchanged_check(path: Path) -> Callable[[], None]:
     """Return a last check for ``replacing``, which raises if the file is written from now on."""
     before = _state_of(path)
 

@@ -36,7 +36,7 @@ def topic_of(error: Exception) -> Hashable:
     return error._topic if isinstance(error, PerbirthError) else None
 
 
-def in_words(error: Exception) -> str:
+def error_text(error: Exception) -> str:
     """Return the text for an error that stops one location or file, but not the others."""
     if isinstance(error, PerbirthError):
         return str(error)

@@ -111,7 +111,7 @@ def percent_of(share: float) -> str:
     return f"{percentage:f}%"
 
 
-def inert(cell: str) -> str:
+def spreadsheet_safe(cell: str) -> str:
     """Return text that a spreadsheet will not run as a formula, by adding an apostrophe."""
     text = printable(cell)
     if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith("\t"):

@@ -9,7 +9,7 @@ import perbirth
 from invented import CAUSES, HEMORRHAGE, HYPERTENSION, LOSS, SEPSIS, extracts, put, without
 from perbirth._model.declaration import Exposed
 from perbirth._validation.microsimulation import simulation
-from perbirth._validation.microsimulation.significance import Sum
+from perbirth._validation.microsimulation.significance import BoundedSum
 from simulating import assert_counts_as_expected, vivarium
 
 
@@ -107,7 +107,9 @@ def test_the_bound_is_never_below_the_exact_binomial_tail(size, chance):
     exact = stats.binom(size, chance)
     for count in range(int(exact.ppf(1e-12)), int(exact.isf(1e-12)) + 1):
         tail = exact.sf(count - 1) if count > size * chance else exact.cdf(count)
-        assert tail <= Sum("", size, count, size * chance, 1).chance() * (1 + 1e-9) < 100 * tail
+        assert (
+            tail <= BoundedSum("", size, count, size * chance, 1).chance() * (1 + 1e-9) < 100 * tail
+        )
 
 
 def test_small_runs_raise_no_false_alarm(deadly):

@@ -21,7 +21,7 @@ from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._transform.burden import ExpectedBurden
-from perbirth._transform.evaluate import LIFE_EDGES, at_midpoints, unclipped
+from perbirth._transform.evaluate import LIFE_EDGES, unclipped, years_left_at_midpoints
 from perbirth._transform.graph import Graph, Measures
 from perbirth._transform.parameters import shape_of
 from perbirth._transform.sampling import Sampler
@@ -85,7 +85,9 @@ class OpenedArtifact:
         contents = self.contents
         years, draws = len(contents.years), len(contents.draws)
         arrays = {
-            structure.YEARS_LEFT: at_midpoints(as_table(contents.provenance.settings.life_table))
+            structure.YEARS_LEFT: years_left_at_midpoints(
+                as_table(contents.provenance.settings.life_table)
+            )
         }
         for name in contents.kept.intersection(needs.DOCUMENTS):
             arrays[name] = shares_in(contents.stored[name], name)

@@ -22,7 +22,7 @@ from perbirth._loaders.layouts.sources import OVERRIDE, Source
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.assembly import Assembled, assemble
 from perbirth._loaders.series.assumptions import as_settings
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import SBR
 from perbirth._model.estimates import Inputs
@@ -33,7 +33,7 @@ from perbirth._settings.schema import AcceptedWarning
 from perbirth._text import listing
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
 from perbirth._transform.parameters import Parameters, derive_parameters
-from perbirth._transform.rates import Rates
+from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
 
 _MOST_FILES_NAMED = 3
@@ -90,7 +90,7 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
     life_expectancy = life_table.reference.table
 
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
-    rates = Rates(inputs, sampler, task.given.assumed, mean_asfr=recipe.asfr == "mean")
+    rates = SeriesDraws(inputs, sampler, task.given.assumed, mean_asfr=recipe.asfr == "mean")
     parameters = derive_parameters(
         inputs, assembled.notes, causes, sampler, rates, recipe.crosswalk.table, life_expectancy
     )

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from perbirth._batch.workers import jobs_for, run_in_processes
-from perbirth._errors import ArtifactError, PerbirthError, in_words, topic_of
+from perbirth._errors import ArtifactError, PerbirthError, error_text, topic_of
 from perbirth._interrupts import stop_if_interrupted
 
 _Item = TypeVar("_Item")
@@ -39,7 +39,7 @@ def for_each(
         yield from _in_workers(work, items, jobs)
 
 
-def all_of(
+def results_or_raise(
     work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
 ) -> Generator[_Done, None, None]:
     """Yield the results as ``for_each`` does, but raise ``ArtifactError`` at the first failure."""
@@ -57,7 +57,7 @@ def _attempt(work: Callable[[_Item], _Done], item: _Item) -> _Done | Failed:
     except PerbirthError as error:
         return Failed(error=str(error), topic=topic_of(error))
     except Exception as error:  # whatever it is, the other files go on
-        return Failed(error=f"{item}: {in_words(error)}")
+        return Failed(error=f"{item}: {error_text(error)}")
 
 
 def _in_workers(

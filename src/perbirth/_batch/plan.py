@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from perbirth._batch.deriving import Recipe, Task
-from perbirth._errors import InputError, in_words
-from perbirth._loaders.copied_locations import copied
+from perbirth._errors import InputError, error_text
+from perbirth._loaders.copied_locations import notes_on_copies
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.location_index import LocationIndex
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.places import Location
 from perbirth._settings.schema import AcceptedWarning, Settings
@@ -43,14 +43,14 @@ class BuildPlan:
 
     def tasks(self) -> Iterator[Task]:
         """Yield the tasks one at a time, since each holds a copy of its location's rows."""
-        copy_notes = copied(self.extracts.rows, self.index.places, self.recipe.years)
+        copy_notes = notes_on_copies(self.extracts.rows, self.index.places, self.recipe.years)
         for place in self.places:
             try:
                 given = self.index.given(place)
                 if place in copy_notes:
                     given = replace(given, notes=(*given.notes, copy_notes[place]))
             except Exception as error:  # whatever it is, the other locations go on
-                given = LocationData(place.location, [], [], {}, refusal=in_words(error))
+                given = LocationData(place.location, [], [], {}, refusal=error_text(error))
             yield Task(
                 given=given,
                 file_name=self.file_names[place.location],
@@ -62,7 +62,7 @@ class BuildPlan:
     def warn_of_unplaced(self) -> int:
         """Log the warnings that belong to no location, and return how many are not accepted."""
         unaccepted = 0
-        for place, finding in self.index.replacements.nowhere():
+        for place, finding in self.index.replacements.unknown_locations():
             if place in self.places:
                 continue
             if any(entry.covers(finding) for entry in self._accepted_at(place)):
@@ -75,7 +75,7 @@ class BuildPlan:
     def warn_of_unused(self, used: Mapping[Location, Replaced]) -> None:
         """Log what was given to replace other data, but was used by no location."""
         used_by_place = {place: used[place.location] for place in self.places}
-        for line in self.index.replacements.idle(used_by_place):
+        for line in self.index.replacements.unused_lines(used_by_place):
             log.warning("%s", line)
 
     @property

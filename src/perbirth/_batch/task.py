@@ -8,7 +8,7 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.storing import store
 from perbirth._batch.deriving import Task, derive_artifact
 from perbirth._batch.outcome import Outcome
-from perbirth._errors import InputError, PerbirthError, in_words, topic_of
+from perbirth._errors import InputError, PerbirthError, error_text, topic_of
 from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.missing import MissingSeries
 from perbirth._model.findings import Finding
@@ -68,7 +68,7 @@ def run_task(task: Task, destination: Destination) -> TaskResult:
     except Exception as error:  # whatever it is, the other locations go on
         return replace(
             result,
-            outcome=replace(result.outcome, error=in_words(error)),
+            outcome=replace(result.outcome, error=error_text(error)),
             lacks_series=isinstance(error, MissingSeries),
             error_topic=topic_of(error),
         )

@@ -46,12 +46,12 @@ class ValidationRun:
         """Validate one artifact. ``progress`` is told now and then how many simulants are done."""
         rate_per_artifact = self.false_alarm_rate / self.artifacts
         if self.results:
-            from perbirth._loaders.user_results import read_observed
-            from perbirth._validation.user_results.checking import count_results
+            from perbirth._loaders.user_results import read_results
+            from perbirth._validation.user_results.checking import check_results
 
             count = partial(
-                count_results,
-                observed=read_observed(self.results),
+                check_results,
+                observed=read_results(self.results),
                 scenario=self.scenario,
                 draw=self.draw,
                 false_alarm_rate=rate_per_artifact,

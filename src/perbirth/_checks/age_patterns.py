@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age, positions
+from perbirth._arrays import Floats, Mask, at_any_age, true_cells
 from perbirth._checks.ranges import children_per_woman, implausible
 from perbirth._checks.wholes_and_parts import ALL_DEATHS
 from perbirth._model import gbd
@@ -151,7 +151,7 @@ def causes(inputs: Inputs) -> Iterator[Note]:
             f"{percent_of(birth_shares[year, edge])} of the births. {_ADVICE}"
         )
 
-    for (index,) in positions(is_off.any(axis=(1, 2))):
+    for (index,) in true_cells(is_off.any(axis=(1, 2))):
         years = at_any_age(is_off[index])
         yield from implausible(estimates[index].series, years, partial(message, index))
 

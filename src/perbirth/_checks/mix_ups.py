@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from perbirth._arrays import Floats, positions
+from perbirth._arrays import Floats, true_cells
 from perbirth._checks.ranges import plausible_births
 from perbirth._checks.wholes_and_parts import (
     ALL_DEATHS,
@@ -85,7 +85,7 @@ def dalys_as_ylds(inputs: Inputs) -> Iterator[Note]:
 
     is_like_ylls = (ylds > _LEAST_LIKE_YLLS * ylls) & (ylds < _MOST_LIKE_YLLS * ylls)
     follows_ylls = is_like_ylls.all(axis=2) & ~all_are_off
-    for (index,) in positions(follows_ylls.any(axis=1)):
+    for (index,) in true_cells(follows_ylls.any(axis=1)):
         years = follows_ylls[index]
         subject = estimates[index].described(int(years.argmax()))
         message = f"{subject} follows its YLLs at every age. {advice}"

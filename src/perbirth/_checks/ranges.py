@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, positions
+from perbirth._arrays import Floats, Mask, true_cells
 from perbirth._checks.wholes_and_parts import ALL_DEATHS, MODERATE_CASES, SEVERE_CASES, files_of
 from perbirth._model import gbd, plausible
 from perbirth._model.causes import assumed_base
@@ -115,7 +115,7 @@ def _suspects(inputs: Inputs, estimates: Sequence[Estimate], births: Floats) -> 
     values = per * (events.sum(axis=2) / births)
     slack = per * (event_slack.sum(axis=2) / births)
     is_suspect = ((values < low) | (values > high)).any(axis=1)
-    for (index,) in positions(is_suspect):
+    for (index,) in true_cells(is_suspect):
         yield _PerBirth(
             estimate=estimates[index],
             limits=ranges[index],

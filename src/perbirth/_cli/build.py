@@ -15,14 +15,14 @@ from perbirth._batch.outcome import BuildError, Outcome
 from perbirth._cli.options import (
     PATH,
     cause_list,
-    config_file,
+    config_option,
     jobs_option,
     json_flag,
     lifetime_flag,
     preset_option,
     years_option,
 )
-from perbirth._cli.terminal import print_json, print_table, progress_lines, say, success_fields
+from perbirth._cli.terminal import print_json, print_table, say, showing_progress, success_fields
 from perbirth._errors import PerbirthError
 from perbirth._text import Progress, counted, spans
 
@@ -122,7 +122,7 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
     help="An extract that replaces the series it holds.",
 )
 @lifetime_flag("Add acute and lifetime YLDs per case. Needs c370's YLDs at ages 55 to 95+ too.")
-@config_file
+@config_option
 @preset_option
 @click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
 @click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
@@ -148,7 +148,7 @@ def build(as_json: bool, verbose: bool, **options: Any) -> None:
     # click gives () for a repeatable option that is left out. As None, the settings decide it.
     options = {name: None if value == () else value for name, value in options.items()}
     try:
-        with progress_lines("Building") as progress:
+        with showing_progress("Building") as progress:
             outcomes = build_artifacts(**options, progress=partial(_tell_outcome, progress))
     except PerbirthError as error:
         outcomes = error.outcomes if isinstance(error, BuildError) else []

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from perbirth._cli.options import PATH, artifact_list, jobs_option
+from perbirth._cli.options import PATH, artifacts_argument, jobs_option
 from perbirth._cli.terminal import progress_of_many
 
 
 @click.command()
-@artifact_list
+@artifacts_argument
 @click.option(
     "-o", "--output", required=True, type=PATH, metavar="FILE", help="A .csv, .xlsx or .parquet."
 )

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from perbirth._cli.options import PATH, cause_list, lifetime_flag, years_option
-from perbirth._cli.terminal import progress_lines
+from perbirth._cli.terminal import showing_progress
 from perbirth._model.causes import CAUSES
 
 
@@ -58,7 +58,7 @@ def fetch(
     switched_on = ["lifetime_ylds"] if lifetime_ylds else []
     selected = needs.select(cause_names, switched_on)
     location_ids = [*locations, *more_locations]
-    with progress_lines("Fetching") as progress:
+    with showing_progress("Fetching") as progress:
         new_files = fetch_extracts(location_ids, years, release_id, output_dir, selected, progress)
     next_command = f"perbirth build {output_dir}"
     if lifetime_ylds:

@@ -15,10 +15,10 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 OUTPUT = click.Path(readable=False)  # as it was typed, with any slash at its end
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON for a script.")
-config_file = click.option(
+config_option = click.option(
     "--config", type=PATH, metavar="FILE", help="Settings, in YAML. Flags win."
 )
-artifact_list = click.argument(
+artifacts_argument = click.argument(
     "artifacts", nargs=-1, required=True, type=PATH, metavar="ARTIFACT..."
 )
 cause_list = click.option(

@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
-from perbirth._cli.options import OUTPUT, artifact_list, jobs_option, results_options
-from perbirth._cli.terminal import progress_lines
+from perbirth._cli.options import OUTPUT, artifacts_argument, jobs_option, results_options
+from perbirth._cli.terminal import showing_progress
 
 
 @click.command()
-@artifact_list
+@artifacts_argument
 @click.option(
     "-o",
     "--output",
@@ -36,6 +36,6 @@ def report(artifacts: tuple[Path, ...], output: str, jobs: int | None, **options
     from perbirth._report import write_report
 
     page = Path(output, "report.html") if names_folder(output) else Path(output)
-    with progress_lines("Validating") as progress:
+    with showing_progress("Validating") as progress:
         write_report(list(artifacts), page, jobs, progress, **options)
     click.echo(page)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from perbirth._cli.options import PATH, config_file, json_flag, preset_option
+from perbirth._cli.options import PATH, config_option, json_flag, preset_option
 from perbirth._cli.terminal import print_json, say
 from perbirth._messages import Message, said_once
 from perbirth._model.causes import CAUSES
@@ -119,7 +119,7 @@ def _print_scan(files: list[FileSummary], locations: list[Readiness]) -> None:
 
 @click.command()
 @click.argument("extracts", nargs=-1, required=True, type=PATH, metavar="EXTRACT...")
-@config_file
+@config_option
 @preset_option
 @json_flag
 def scan(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from perbirth._cli.options import PATH, artifact_list, jobs_option
+from perbirth._cli.options import PATH, artifacts_argument, jobs_option
 from perbirth._cli.terminal import print_table, progress_of_many, say
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def _lines_of_cell(cell: FigureText, on_one_line: bool) -> list[str]:
 
 
 @click.command()
-@artifact_list
+@artifacts_argument
 @click.option("--by-age", is_flag=True, help="The nine age groups too.")
 @click.option("--pool", metavar="NAME", help="Add rows for all the artifacts together.")
 @click.option(

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from perbirth._text import Progress, inert, printable, shortened
+from perbirth._text import Progress, printable, shortened, spreadsheet_safe
 
 _COLUMN_GAP = "  "
 _RULE = "\u2500"
@@ -126,11 +126,11 @@ def _record_for_json(record: Any) -> dict[str, object]:
 def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     for row in (headings, *rows):
-        writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in row)
+        writer.writerow(spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in row)
 
 
 @contextmanager
-def progress_lines(title: str) -> Iterator[Progress]:
+def showing_progress(title: str) -> Iterator[Progress]:
     """Yield a function that shows progress: as a bar on a terminal, and else as plain lines."""
     if sys.stderr.isatty():
         with _progress_bar(title) as progress:
@@ -141,8 +141,8 @@ def progress_lines(title: str) -> Iterator[Progress]:
 
 @contextmanager
 def progress_of_many(title: str) -> Iterator[Progress]:
-    """Yield a function like that of ``progress_lines``, which is silent about a single step."""
-    with progress_lines(title) as progress:
+    """Yield a function like that of ``showing_progress``, which is silent about a single step."""
+    with showing_progress(title) as progress:
 
         def show_step(text: str, done: int, total: int) -> None:
             if total > 1:

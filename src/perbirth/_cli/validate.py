@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from perbirth._cli.options import artifact_list, jobs_option, json_flag, results_options
+from perbirth._cli.options import artifacts_argument, jobs_option, json_flag, results_options
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._messages import FEW, Message, said_once
 from perbirth._model.causes import CAUSES
@@ -147,7 +147,7 @@ def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]
 
 
 @click.command()
-@artifact_list
+@artifacts_argument
 @click.option(
     "--simulants",
     default=DEFAULT_SIMULANTS,

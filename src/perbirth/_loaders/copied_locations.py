@@ -24,7 +24,7 @@ _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _HASH_SHIFT = np.uint64(29)
 
 
-def copied(
+def notes_on_copies(
     tables: Sequence[Rows], places: Sequence[Place], years: Sequence[int]
 ) -> dict[Place, Note]:
     """Return a warning for each place that has a series identical to another place's."""

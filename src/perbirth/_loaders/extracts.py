@@ -30,8 +30,8 @@ from perbirth._loaders.layouts.rows import (
     RELEASE,
     ClassifiedChunk,
     Classifier,
-    Doubt,
     Rows,
+    UnclearRow,
     averaged,
 )
 from perbirth._loaders.layouts.sources import ORDINARY, Origin, Source
@@ -97,7 +97,7 @@ class _TableReader:
     def __init__(self, settings: Settings, threads: int, tolerant: bool) -> None:
         self.gazetteer = Gazetteer()
         self.kept = KeptRows(settings, self.gazetteer)
-        self.doubts: list[Doubt] = []
+        self.doubts: list[UnclearRow] = []
         self.contradictions: dict[int, set[str]] = defaultdict(set)  # by place
         self.stillbirths = Stillbirths()
         self.life_table = Reference(reference.LIFE_TABLE)

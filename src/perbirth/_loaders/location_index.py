@@ -12,7 +12,7 @@ from perbirth._loaders.layouts.rows import PLACE, Rows
 from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.replacements import Replacements
 from perbirth._loaders.series.assumptions import assumed_at, named_in, near_misses
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._model.estimates import Note
 from perbirth._settings.schema import Settings
 from perbirth._text import listing, printable
@@ -92,7 +92,7 @@ class LocationIndex:
         return None
 
     def _notes(self, place: Place) -> Iterator[Note]:
-        yield from self.replacements.unusable_at(place)
+        yield from self.replacements.notes_on_unusable_rows(place)
         yield from self._downloads.notes(place.tokens)
         contradictions = self._contradictions(place)
         if contradictions:

@@ -41,7 +41,7 @@ class Replacements:
                 )
                 raise InputError("\n  ".join([problem, *table.unused()]))
 
-    def unusable_at(self, place: Place) -> Iterator[Note]:
+    def notes_on_unusable_rows(self, place: Place) -> Iterator[Note]:
         """Yield a warning for the override rows of a place that no build could use.
 
         A series that has usable rows gets none, as it may well come with other sexes or ages.
@@ -59,7 +59,7 @@ class Replacements:
                 )
                 yield Note(series=stray.series, message=message, kind=_KIND, level="warning")
 
-    def nowhere(self) -> Iterator[tuple[Place, Finding]]:
+    def unknown_locations(self) -> Iterator[tuple[Place, Finding]]:
         """Yield a warning for each location of an override that is in no extract.
 
         Its rows may be meant for any location.
@@ -85,7 +85,7 @@ class Replacements:
         )
         return new_finding(kind=_KIND, level="warning", message=message)
 
-    def idle(self, used: Mapping[Place, Replaced]) -> Iterator[str]:
+    def unused_lines(self, used: Mapping[Place, Replaced]) -> Iterator[str]:
         """Yield a line for what replaced nothing, given what each built location did use."""
         used_anywhere: Replaced = set().union(*used.values())
         used_tables = {where for where, _ in used_anywhere}

@@ -14,8 +14,8 @@ from perbirth._artifact.hdf.reader import open_hdf
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.pairing import paired
 from perbirth._artifact.reading import explaining
-from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock, watching
-from perbirth._errors import ArtifactError, InputError, in_words, topic_of
+from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock, unchanged_check
+from perbirth._errors import ArtifactError, InputError, error_text, topic_of
 from perbirth._interrupts import remembering_interrupts
 from perbirth._merge.host import Host
 from perbirth._merge.job import new_job
@@ -105,12 +105,14 @@ def _attempt(
     except Exception as error:
         if not is_one_of_many:
             raise
-        return replace(files.outcome("failed"), error=in_words(error), error_topic=topic_of(error))
+        return replace(
+            files.outcome("failed"), error=error_text(error), error_topic=topic_of(error)
+        )
 
 
 def _merge_file(files: _MergeFiles, request: Request, warnings: list[Message]) -> Merge:
     """Merge one host, and add its warnings to the list."""
-    require_unchanged = watching(files.output)
+    require_unchanged = unchanged_check(files.output)
     _require_writable(files, request.force)
     ours = OpenedArtifact(files.ours)
     with ExitStack() as open_host:

@@ -83,7 +83,7 @@ class Cause:
             if key.since > self.since:
                 raise ValueError(
                     f"{key.name} is in the graph, but artifacts before format {key.since} lack it. "
-                    "Give the cause `since` and `before`, as docs/code.md shows."
+                    "Give the cause `since` and `before`."
                 )
 
     def in_format(self, format_version: int) -> Cause | None:

@@ -9,7 +9,7 @@ from typing import Any
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.reading import artifact_paths
 from perbirth._atomic import make_folder, write_atomically
-from perbirth._batch.many_files import all_of
+from perbirth._batch.many_files import results_or_raise
 from perbirth._batch.validating import ValidationRun
 from perbirth._batch.workers import jobs_for
 from perbirth._errors import InputError, missing_extra
@@ -39,7 +39,7 @@ def write_report(
     simulants = min(DEFAULT_SIMULANTS, _ALL_SIMULANTS // len(paths))
     run = ValidationRun(simulants, artifacts=len(paths), **options)
     digests = []
-    for digest in all_of(partial(_validate_and_digest, run), paths, jobs):
+    for digest in results_or_raise(partial(_validate_and_digest, run), paths, jobs):
         digests.append(digest)
         progress(f"{digest.label}: {digest.validation.verdict}", len(digests), len(paths))
     _warn_of_failures(paths, digests)

@@ -6,7 +6,7 @@ from statistics import median
 
 from markupsafe import Markup
 
-from perbirth._batch.many_files import all_of
+from perbirth._batch.many_files import results_or_raise
 from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Constant, Key
 from perbirth._report.diagram import ArrowValues, Diagram, diagram_of
@@ -52,7 +52,7 @@ def cause_sections(lineup: Lineup, jobs: int) -> list[CauseSection]:
     """Return the sections with their plots, which are slow to draw and so are drawn in workers."""
     sections = [_section(cause, lineup) for cause in lineup.causes]
     panels = [panel for section in sections for panel in section.panels]
-    svgs = all_of(draw_lines, [panel.plot for panel in panels], jobs)
+    svgs = results_or_raise(draw_lines, [panel.plot for panel in panels], jobs)
     for panel, svg in zip(panels, svgs, strict=True):
         panel.svg = svg
     return sections

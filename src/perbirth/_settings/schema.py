@@ -57,7 +57,7 @@ def _by_location(value: object) -> object:
     return value if isinstance(value, Mapping) else {EVERYWHERE: value}
 
 
-Whole = Annotated[int, BeforeValidator(_not_boolean)]
+WholeNumber = Annotated[int, BeforeValidator(_not_boolean)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Share = Annotated[Amount, Field(le=1)]
 NameOrId = Annotated[str, BeforeValidator(_as_text)]
@@ -131,7 +131,7 @@ def _require_cause(name: str) -> None:
 
 
 class Settings(_Section):
-    """All the settings of a build. docs/inputs.md explains each."""
+    """All the settings of a build."""
 
     preset: str | None = None
     extracts: Paths = ()
@@ -140,8 +140,8 @@ class Settings(_Section):
     locations: Annotated[tuple[NameOrId, ...], BeforeValidator(_as_list)] = ()
     years: tuple[int, ...] | Literal["all", "latest"] = "latest"
     causes: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = tuple(CAUSES)
-    draws: Annotated[Whole, Field(ge=1, le=MOST_DRAWS)] | None = None
-    seed: Annotated[Whole, Field(ge=0)] = 0
+    draws: Annotated[WholeNumber, Field(ge=1, le=MOST_DRAWS)] | None = None
+    seed: Annotated[WholeNumber, Field(ge=0)] = 0
     age_correlation: Share = 0.5
     asfr: Literal["sampled", "mean"] = "sampled"
     hemorrhage_300ml: bool = False

@@ -156,7 +156,7 @@ def repaired(key: Key, raw: Floats) -> Floats:
     return np.where(np.isinf(raw), 0.0, raw)
 
 
-def at_midpoints(life_table: Pairs) -> Floats:
+def years_left_at_midpoints(life_table: Pairs) -> Floats:
     """Return the years left at the middle of each age group, as (age, 1)."""
     return _years_left_at(_MIDPOINTS, life_table)
 

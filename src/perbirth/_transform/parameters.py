@@ -17,8 +17,8 @@ from perbirth._model.gbd import Series
 from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
 from perbirth._transform.broken_cells import BrokenCells
-from perbirth._transform.evaluate import Arrays, at_midpoints, repaired, unclipped
-from perbirth._transform.rates import Rates
+from perbirth._transform.evaluate import Arrays, repaired, unclipped, years_left_at_midpoints
+from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
 from perbirth._transform.series_findings import series_findings
 
@@ -46,14 +46,17 @@ def derive_parameters(
     notes: Sequence[Note],
     causes: Sequence[Cause],
     sampler: Sampler,
-    rates: Rates,
+    rates: SeriesDraws,
     crosswalk: Pairs,
     life_table: Pairs,
 ) -> Parameters:
     """Return every key of the causes: the sums of input series, and what follows from them."""
     summands = needs.summands(causes, inputs.needed.__contains__)
     draws = {series: rates[series] for series in inputs.needed}
-    arrays = {STRUCTURE: draws[gbd.POPULATION], structure.YEARS_LEFT: at_midpoints(life_table)}
+    arrays = {
+        STRUCTURE: draws[gbd.POPULATION],
+        structure.YEARS_LEFT: years_left_at_midpoints(life_table),
+    }
     before_repair: dict[Key, Floats] = {}
     # Each key comes after those that its formula uses.
     for key in needs.keys_of(causes):

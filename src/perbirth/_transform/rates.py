@@ -59,7 +59,7 @@ class _LocationScores:
         return self._sampler.age_correlation
 
 
-class Rates:
+class SeriesDraws:
     """Gives each series as (year, age, draw), and notes what had to be assumed on the way.
 
     A summary is the (age, 3) array of a mean with its lower and upper bound.

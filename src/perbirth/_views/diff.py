@@ -14,7 +14,7 @@ from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.pairing import paired
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import read_any
-from perbirth._batch.many_files import all_of
+from perbirth._batch.many_files import results_or_raise
 from perbirth._model import structure
 from perbirth._text import Progress, spans
 from perbirth._views.alignment import Move, align, largest_move, relative_changes
@@ -72,7 +72,7 @@ def compare_paths(
     paths, only_in_a, only_in_b = paired(old, new)
     pairs = []
     if paths:
-        for pair in all_of(partial(_compare_files, rtol=rtol), paths, jobs):
+        for pair in results_or_raise(partial(_compare_files, rtol=rtol), paths, jobs):
             pairs.append(pair)
             verdict = "the same" if pair.same else "differs"
             progress(f"{Path(pair.a).name}: {verdict}", len(pairs), len(paths))

@@ -16,7 +16,7 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, changed_keys
 from perbirth._artifact.opened import ArtifactSource, OpenedArtifact
 from perbirth._artifact.placement import Misfit, age_groups
-from perbirth._batch.many_files import all_of
+from perbirth._batch.many_files import results_or_raise
 from perbirth._errors import InputError
 from perbirth._model import gbd, structure
 from perbirth._model.key_names import keys_like, no_key_like
@@ -70,7 +70,9 @@ def tables(
     namer = RowNamer()
     key_names: set[str] = set()
     locations_without: dict[str, list[str]] = defaultdict(list)  # by the part of a name
-    for done, artifact in enumerate(all_of(partial(_export, selection), sources, jobs), 1):
+    for done, artifact in enumerate(
+        results_or_raise(partial(_export, selection), sources, jobs), 1
+    ):
         location = namer.add(artifact.identity)
         for table in artifact.tables:
             yield with_location_name(table, location)

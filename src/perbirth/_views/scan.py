@@ -19,7 +19,7 @@ from perbirth._loaders.series.assembly import common_draws, inputs_of
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.choosing import choose
 from perbirth._loaders.series.converting import convert
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._loaders.series.missing import Coverage
 from perbirth._model import gbd, needs
 from perbirth._model.causes import CAUSES, RESIDUAL

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.opened import ArtifactSource, OpenedArtifact
-from perbirth._batch.many_files import all_of
+from perbirth._batch.many_files import results_or_raise
 from perbirth._errors import ArtifactError
 from perbirth._model import gbd, needs
 from perbirth._model.findings import count_warnings
@@ -101,7 +101,7 @@ def summaries(
     sum_up = partial(_sum_up, by_age=by_age, for_pool=pool is not None)
     with_warnings = []
     summary = None
-    for done, artifact in enumerate(all_of(sum_up, sources, jobs), 1):
+    for done, artifact in enumerate(results_or_raise(sum_up, sources, jobs), 1):
         if location_pool and artifact.pool_member:
             location_pool.add(artifact.pool_member, twin=namer.twin_of(artifact.identity))
         name = namer.add(artifact.identity)

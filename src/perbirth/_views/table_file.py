@@ -12,7 +12,7 @@ import pyarrow as pa
 from perbirth._atomic import clear_leftovers, make_folder, replacing
 from perbirth._errors import InputError
 from perbirth._loaders.forms.arrow import as_numpy
-from perbirth._text import inert, printable
+from perbirth._text import printable, spreadsheet_safe
 from perbirth._views.tidy import text_column
 
 _PARQUET_ROW_GROUP = 200_000
@@ -57,7 +57,9 @@ def _with_inert_text(table: Any) -> Any:
         if column.type == pa.string():
             # A column has few distinct texts, and each is looked at once.
             coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-            texts = [inert(text) if text else text for text in coded.dictionary.to_pylist()]
+            texts = [
+                spreadsheet_safe(text) if text else text for text in coded.dictionary.to_pylist()
+            ]
             inert_column = text_column(texts, as_numpy(coded.indices))
             table = table.set_column(index, table.field(index), inert_column)
     return table

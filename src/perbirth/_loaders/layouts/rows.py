@@ -72,7 +72,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Doubt:
+class UnclearRow:
     """A row that a build might use, but for one label that cannot be read."""
 
     place: int
@@ -92,7 +92,7 @@ class UnusedRows(NamedTuple):
 class ClassifiedChunk(NamedTuple):
     rows: Rows  # all of the chunk's
     usable: Mask
-    doubts: list[Doubt]
+    doubts: list[UnclearRow]
     unused: list[UnusedRows]
 
 
@@ -219,7 +219,7 @@ class Classifier:
             return np.full(len(chunk.values), ALL_AGES)
         return chunk.labels["age"].map(self._age_column.to_age)
 
-    def _doubt(self, labelled: _LabelledChunk, row: int) -> Doubt:
+    def _doubt(self, labelled: _LabelledChunk, row: int) -> UnclearRow:
         """Return the doubt about a row. One whose location is unclear stops the whole build."""
         role = labelled.unreadable_role(row)
         text = labelled.chunk.labels[role].at(row)
@@ -233,7 +233,7 @@ class Classifier:
         if place == UNREADABLE:
             raise InputError(message)
         series = None if role in _ROLES_THAT_TELL_SERIES else KINDS[labelled.kind[row]].series
-        return Doubt(place=place, year=int(labelled.year[row]), series=series, message=message)
+        return UnclearRow(place=place, year=int(labelled.year[row]), series=series, message=message)
 
     def _group_by_faults(
         self, labelled: _LabelledChunk, rows: Ints, fits_age: Mask, ids: Ints

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from perbirth._checks import agreement, check
-from perbirth._loaders.layouts.rows import Doubt
+from perbirth._loaders.layouts.rows import UnclearRow
 from perbirth._loaders.layouts.sources import ORDINARY, SBR_FILE, Origin, Source
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.choosing import choose
 from perbirth._loaders.series.complaints import Complaint, as_one, complaint_of, first_few
 from perbirth._loaders.series.converting import convert, implied_asfr, numbers_and_rates
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._loaders.series.missing import Coverage, MissingSeries, explain
 from perbirth._loaders.series.origin_notes import origin_notes
 from perbirth._messages import Message
@@ -149,7 +149,7 @@ def _earlier_refusal(text: str, location: Location) -> Complaint:
 
 
 def _doubts_on_usable_rows(
-    doubts: Sequence[Doubt], causes: Sequence[Cause], years: Sequence[int]
+    doubts: Sequence[UnclearRow], causes: Sequence[Cause], years: Sequence[int]
 ) -> list[Complaint]:
     """Return a complaint for each row with an unreadable label that a build might have used."""
     if not doubts:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats, Ints, Mask, distinct, is_amount, positions
+from perbirth._arrays import Floats, Ints, Mask, distinct, is_amount, true_cells
 from perbirth._loaders.layouts.ages import ALL_AGES
 from perbirth._loaders.layouts.labels import KINDS, UNSTATED, Kind
 from perbirth._loaders.layouts.rows import AGE, KIND, RELEASE, ROW, YEAR, Rows
@@ -264,7 +264,7 @@ def _candidates_on_grid(measured: _MeasuredRows, grid: Ints) -> Iterator[Candida
     releases = np.where(present, measured.table.ids[grid, RELEASE], 0)
 
     faults: dict[int, Faults] = defaultdict(dict)
-    for kind_index, year, age in positions(present & ~measured.is_sound[grid]):
+    for kind_index, year, age in true_cells(present & ~measured.is_sound[grid]):
         faults[kind_index][year, age] = _fault(measured, grid[kind_index, year, age])
 
     for kind_index in np.flatnonzero(present.any(axis=(1, 2))).tolist():

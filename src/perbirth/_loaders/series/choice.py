@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from perbirth._arrays import Mask, at_any_age, positions
+from perbirth._arrays import Mask, at_any_age, true_cells
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.candidates import LAST_DIGITS, Candidate, Rank
 from perbirth._loaders.series.complaints import Complaint
@@ -205,7 +205,7 @@ def _first_rows(equals: Sequence[Candidate]) -> tuple[Candidate, set[tuple[int, 
         faults={},
     )
     differs = present & (values != joined.values).any(axis=3)
-    return joined, {(year, age) for year, age in positions(differs.any(axis=0))}
+    return joined, {(year, age) for year, age in true_cells(differs.any(axis=0))}
 
 
 def _settle(

@@ -17,8 +17,8 @@ from perbirth._loaders.series.candidates import (
     candidates_in,
 )
 from perbirth._loaders.series.choice import Choice
-from perbirth._loaders.series.given import LocationData
 from perbirth._loaders.series.infer_units import infer_units
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._loaders.series.single_years import added_up
 from perbirth._model import gbd
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_PARTS, OTHER_DIRECT_WHOLE

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age, positions
+from perbirth._arrays import Floats, Mask, at_any_age, true_cells
 from perbirth._loaders.layouts.sources import Origin
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice, Win, unmodelled
@@ -180,7 +180,7 @@ def _above_ceiling(
     ceiling = plausible.ceiling_of(series)
     if not candidate.rank.has_draws:
         rates = rates[:, :, :1]  # Only the mean of a summary is held to the ceiling.
-    for (year,) in positions(years & (rates.max(axis=(1, 2)) > ceiling)):
+    for (year,) in true_cells(years & (rates.max(axis=(1, 2)) > ceiling)):
         age, column = divmod(int(rates[year].argmax()), rates.shape[2])
         origin = candidate.origin_at(year, age)
         unit = "per live birth" if series == gbd.SBR else "per woman-year"
@@ -207,7 +207,7 @@ def _wrong_units(rate: Candidate, women: Floats, years: Mask, choice: Choice) ->
             continue
         implied = rate.means * women
         is_off = _far_apart(implied, number.means) & rate.rows[is_presumed].any(axis=0)
-        for (year,) in positions(years & at_any_age(is_off)):
+        for (year,) in true_cells(years & at_any_age(is_off)):
             cell = (year, int(is_off[year].argmax()))
             yield _wrong_unit(number, rate, cell, implied[cell])
 

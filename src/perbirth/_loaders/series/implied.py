@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perbirth._arrays import Floats, Ints, Mask, at_any_age, distinct, positions
+from perbirth._arrays import Floats, Ints, Mask, at_any_age, distinct, true_cells
 from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.series.candidates import SUMMARY_COLUMNS
 from perbirth._loaders.series.choice import Choice, Pair
@@ -253,7 +253,7 @@ class _QuotientReview:
         """Refuse the years with an impossibly high quotient."""
         best = self.quotients.best
         is_too_high = self.years[:, None] & (best > ceiling)
-        for (year,) in positions(at_any_age(is_too_high)):
+        for (year,) in true_cells(at_any_age(is_too_high)):
             age = int(is_too_high[year].argmax())
             message = (
                 f"{self._rows_at(year, age)} imply {self.subject} of {best[year, age]:.4g}. "
@@ -273,7 +273,7 @@ class _QuotientReview:
         return cells
 
     def _no_events(self, cells: Mask) -> Iterator[Refusal]:
-        for (year,) in positions(at_any_age(cells)):
+        for (year,) in true_cells(at_any_age(cells)):
             age = int(cells[year].argmax())
             message = (
                 f"{self._rows_at(year, age)} are zero, as are all the causes at ages "
@@ -285,7 +285,7 @@ class _QuotientReview:
             yield RowRefusal(reason="no_events", year_index=year, message=message, about=about)
 
     def _too_few_digits(self, cells: Mask) -> Iterator[Refusal]:
-        for (year,) in positions(at_any_age(cells)):
+        for (year,) in true_cells(at_any_age(cells)):
             errors = self.quotients.error[year]
             worst_age = int(np.where(cells[year], errors, 0).argmax())
             is_bounded = bool(errors[worst_age] < np.inf)
@@ -308,7 +308,7 @@ class _QuotientReview:
             contradicts = gaps > _OUTLYING + quotients.errors + quotients.error
         other_pairs = (quotients.errors < np.inf).sum(axis=0) - 1
         is_outvoted = 2 * contradicts.sum(axis=0) > other_pairs
-        for year, age in positions(cells & is_outvoted):
+        for year, age in true_cells(cells & is_outvoted):
             usual = np.median(quotients.values[:, year, age][contradicts[:, year, age]])
             message = (
                 f"{self._rows_at(year, age)} imply {self.subject} of "

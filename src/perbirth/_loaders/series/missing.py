@@ -13,7 +13,7 @@ from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice
 from perbirth._loaders.series.complaints import Complaint
-from perbirth._loaders.series.given import LocationData
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
 from perbirth._model.gbd import Series

@@ -9,8 +9,8 @@ from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE
 from perbirth._loaders.layouts.stillbirths import carried_forward, is_covered
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice, unmodelled
-from perbirth._loaders.series.given import LocationData
 from perbirth._loaders.series.implied import quotients_of
+from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_PARTS
 from perbirth._model.declaration import Cause

@@ -8,7 +8,7 @@ from perbirth._loaders.user_results.plain_table import read_plain_table
 from perbirth._model.observations import Observed
 
 
-def read_observed(path: Path) -> Observed:
+def read_results(path: Path) -> Observed:
     if path.is_dir():
         return read_ihme_folder(path)
     next(files.find_files([path]))  # raises, with a suggestion, if there is no such file

@@ -33,7 +33,7 @@ def _relative_entropy(observed: float, expected: float) -> float:
     return math.inf
 
 
-class Sum(NamedTuple):
+class BoundedSum(NamedTuple):
     """A sum over independent simulants, each of whom adds between 0 and ``most``."""
 
     where: str
@@ -94,7 +94,7 @@ def _check_chances(
     threshold = false_alarm_rate / tests
     for (cause, measure), per_pregnancy in expected.items():
         sums = [
-            Sum(
+            BoundedSum(
                 where=f"in {group.name}",
                 simulants=group.simulants,
                 observed=group.counts[cause, measure],
@@ -103,14 +103,14 @@ def _check_chances(
             )
             for group in groups
         ]
-        worst = min([*sums, _over_all_ages(sums)], key=Sum.chance)
+        worst = min([*sums, _over_all_ages(sums)], key=BoundedSum.chance)
         if worst.chance() < threshold:
             numbers = f"are {figure(worst.observed)} where {figure(worst.expected)} are expected"
             yield _failure(cause, measure, f"{numbers} {worst.where}, too far apart for chance")
 
 
-def _over_all_ages(sums: Sequence[Sum]) -> Sum:
-    return Sum(
+def _over_all_ages(sums: Sequence[BoundedSum]) -> BoundedSum:
+    return BoundedSum(
         where="over all ages",
         simulants=sum(part.simulants for part in sums),
         observed=sum(part.observed for part in sums),

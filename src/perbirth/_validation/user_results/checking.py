@@ -23,7 +23,7 @@ from perbirth._validation.verdicts import MEASURES, Problem, Step, Tally, worst
 _HEMORRHAGE = "maternal_hemorrhage"
 
 
-def count_results(
+def check_results(
     artifact: OpenedArtifact,
     *,
     observed: Observed,

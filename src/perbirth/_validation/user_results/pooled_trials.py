@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from perbirth._arrays import Floats
-from perbirth._validation.microsimulation.significance import Sum
+from perbirth._validation.microsimulation.significance import BoundedSum
 from perbirth._validation.user_results.trials import Trials
 
 _ARITHMETIC = 1e-9  # the share by which floating-point error may move a sum
@@ -62,7 +62,7 @@ class PooledTrials:
         gap = total - self.expected
         unexplained = max(0.0, abs(gap) - self.leeway)
         nearer = self.expected + math.copysign(unexplained, gap)
-        above_floor = Sum(
+        above_floor = BoundedSum(
             where="",
             simulants=self.count,
             observed=nearer - self.floor,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from perbirth._loaders.layouts.rows import Doubt, Rows
+from perbirth._loaders.layouts.rows import Rows, UnclearRow
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
@@ -12,7 +12,7 @@ from perbirth._model.places import Location
 class LocationData:
     location: Location
     pieces: list[Rows]  # its rows, in one piece for each table
-    doubts: list[Doubt]  # its rows that have a label which cannot be read
+    doubts: list[UnclearRow]  # its rows that have a label which cannot be read
     assumed: dict[Series, float]  # the figures from the settings
     refusal: str | None = None  # why it cannot be built, if that is already known
     notes: tuple[Note, ...] = ()
