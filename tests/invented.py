@@ -2,6 +2,9 @@
 
 Every series differs from every other, and each measure grows at its own pace with age, year and
 draw, so that any mix-up changes a result.
+
+The ASFR is one figure at all ages, which makes values easy to work out by hand. That is a warning
+in every build. A test that needs a build with no warning at all uses ``with_age_pattern``.
 """
 
 import numpy as np
@@ -171,12 +174,35 @@ def scale(frame, factor, **ids):
     return frame
 
 
+# Fertility as a share of its peak, from 10-14 to 50-54. Powers of two leave every ratio exact.
+AGE_PATTERN = dict(zip(AGES, 0.5 ** np.array([7, 2, 0, 0, 1, 2, 3, 5, 9]), strict=True))
+
+
+def with_age_pattern(frames):
+    """With births and all events spread over the ages as real ones are. Per birth nothing moves."""
+    shaped = {name: frame.copy() for name, frame in frames.items()}
+    for name, frame in shaped.items():
+        ages = frame["age_id" if "age_id" in frame else "age_group_id"]
+        factors = ages.map(AGE_PATTERN).fillna(1.0)
+        if "measure_id" in frame:
+            factors[frame["measure_id"] == 44] = 1.0  # the population
+        columns = frame.filter(regex="^(draw_|val|upper|lower|mean_)").columns
+        shaped[name][columns] = frame[columns].mul(factors, axis=0)
+    return shaped
+
+
+def but_flat_asfr(records):
+    """The findings or problems, without the one that this data set always has."""
+    return [record for record in records if "the same at every age" not in record.message]
+
+
 def found(artifact, kind, level="warning"):
-    return [one.message for one in artifact.findings if (one.kind, one.level) == (kind, level)]
+    findings = but_flat_asfr(artifact.findings)
+    return [one.message for one in findings if (one.kind, one.level) == (kind, level)]
 
 
 def warnings_of(artifact):
-    return [one.message for one in artifact.findings if one.level == "warning"]
+    return [one.message for one in but_flat_asfr(artifact.findings) if one.level == "warning"]
 
 
 def without(frame, **ids):

@@ -18,6 +18,8 @@ class Message:
     # Messages that differ only in their figures have the same topic. One without a topic is
     # joined only with those that have the same text.
     topic: Hashable = None
+    # Of the messages on one topic, the one with the greatest size is the worst.
+    size: float = 0.0
 
     @property
     def general_text(self) -> str:
@@ -37,7 +39,7 @@ class SharedMessage:
 
     subjects: list[str]
     text: str
-    # The subjects that have a message on the same topic, with other figures.
+    # The subjects that have a message on the same topic, in order of size.
     others: list[str]
 
     def __str__(self) -> str:
@@ -49,15 +51,15 @@ class SharedMessage:
 
 
 def said_once(messages: Iterable[Message]) -> list[str]:
-    """Return the lines that tell the messages, with those on one topic joined."""
+    """Return the lines that tell the messages, with those on one topic joined, the worst first."""
     by_group: dict[Hashable, list[Message]] = defaultdict(list)
-    for message in messages:
+    for message in sorted(messages, key=lambda message: -message.size):
         by_group[message.group].append(message)
     return [str(shared) for group in by_group.values() for shared in _told_together(group)]
 
 
 def _told_together(messages: list[Message]) -> list[SharedMessage]:
-    """Return each wording of one topic. Where there are many, the first stands for all."""
+    """Return each wording of one topic. Where there are many, the worst stands for all."""
     wordings = _join_equal_texts(messages)
     first = wordings[0]
     subjects = dict.fromkeys(subject for wording in wordings for subject in wording.subjects)

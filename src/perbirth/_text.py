@@ -111,6 +111,11 @@ def percent_of(share: float) -> str:
     return f"{percentage:f}%"
 
 
+def share_in_words(share: float) -> str:
+    """Return a share of events as a percentage, without digits that are too small to matter."""
+    return "under 0.001%" if 0 < share < 1e-5 else percent_of(share)
+
+
 def spreadsheet_safe(cell: str) -> str:
     """Return text that a spreadsheet will not run as a formula, by adding an apostrophe."""
     text = printable(cell)

@@ -131,11 +131,15 @@ def test_204_locations_get_a_table_with_the_outlier_on_top(visit, cli, tmp_path)
     cli("build", tmp_path / "in", "-o", tmp_path / "out")
     cli("report", tmp_path / "out", "-o", tmp_path / "report.html")
     assert (tmp_path / "report.html").stat().st_size < 10_000_000
-    for width in (1280, 375):
-        rows = visit(tmp_path / "report.html", width).locator("#outliers tbody tr")
+    for width in (1200, 375):
+        page = visit(tmp_path / "report.html", width)
+        if width == 1200:
+            table = page.locator("#outliers .scroll")
+            assert table.evaluate("table => table.scrollWidth - table.clientWidth") == 0
+        rows = page.locator("#outliers tbody tr")
         assert rows.count() == 204
-        assert rows.first.locator(".far").inner_text().startswith("Obstructed labor, cfr: ")
-        assert rows.first.locator("th").inner_text() == "Fictionia 100"
+        assert rows.first.locator(".far").inner_text().startswith("Obstructed labor, fatality: ")
+        assert rows.first.locator(".name").inner_text() == "Fictionia 100"
         assert (
             rows.first.locator(".high").count() >= 1
             and rows.last.locator(".high, .low").count() == 0

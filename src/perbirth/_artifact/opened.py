@@ -18,13 +18,15 @@ from perbirth._errors import ArtifactError
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import BIRTH_RATE, PREGNANCY_RATE
 from perbirth._model.declaration import Cause, Exposed
-from perbirth._model.findings import CHANGED_KINDS
+from perbirth._model.findings import CHANGED_KINDS, Finding
 from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
+from perbirth._transform.broken_cells import is_loss, loss_findings
 from perbirth._transform.burden import ExpectedBurden
 from perbirth._transform.evaluate import LIFE_EDGES, unclipped, years_left_at_midpoints
 from perbirth._transform.graph import Graph, Measures
 from perbirth._transform.parameters import shape_of
 from perbirth._transform.sampling import Sampler
+from perbirth._version import __version__
 
 # An artifact as the commands and the public functions take it.
 ArtifactSource = Contents | Path
@@ -159,6 +161,23 @@ class OpenedArtifact:
             if key.name in changed and isinstance(key.rule, Term)
         }
         return ExpectedBurden(self.causes, self.arrays, raws, self.years_lost_per_death)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """Its findings, with each loss worked out again, so that older artifacts tell it alike."""
+        others = [finding for finding in self.contents.findings if not is_loss(finding)]
+        return [*loss_findings(self.burden, self.contents.years), *others]
+
+    @property
+    def share_of_deaths_lost(self) -> float:
+        """The share of its causes' deaths that clips and the cap lose, over all years and draws."""
+        return self.burden.share_of_deaths_lost
+
+    @property
+    def was_checked_by_this_version(self) -> bool:
+        """Whether today's checks have seen every value in it, when it was built."""
+        is_current = self.contents.provenance.perbirth_version == __version__
+        return is_current and not self.edited and not self.contents.kept
 
     @cached_property
     def derived_keys(self) -> list[Key]:

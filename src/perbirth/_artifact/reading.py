@@ -132,7 +132,11 @@ def _contents(stored: Stored, provenance: Provenance, path: Path) -> Contents:
             findings = _FINDINGS.validate_python(stored[structure.FINDINGS])
         except ValidationError:
             raise Unreadable(f"{path}: its list of findings is damaged.") from None
-        stored[structure.FINDINGS] = [vars(finding) for finding in findings]
+        # Older formats have fewer fields, and their checksums are of those alone.
+        stored[structure.FINDINGS] = [
+            {name: value for name, value in vars(finding).items() if name in record}
+            for finding, record in zip(findings, stored[structure.FINDINGS], strict=True)
+        ]
     return Contents(stored, path, provenance, tuple(findings))
 
 

@@ -119,8 +119,10 @@ def _messages_of_location(result: TaskResult, level: Level) -> list[Message]:
     others = [finding for finding in result.outcome.findings if finding not in accepted]
     messages = [line.about(location) for line in summarize(others, level, draws)]
     for line in summarize(result.accepted, level, draws):
-        topic = (line.kind, line.key, "accepted")
-        messages.append(Message(subject=location, text=line.text + ACCEPTED_MARK, topic=topic))
+        accepted_line = replace(
+            line, text=line.text + ACCEPTED_MARK, topic=(line.topic, "accepted")
+        )
+        messages.append(accepted_line.about(location))
     return messages
 
 

@@ -22,6 +22,8 @@ class Outcome:
     inputs: tuple[str, ...] = ()  # the names of the files that it draws on
     error: str | None = None
     years: tuple[int, ...] = ()
+    # What clips and the cap on the summed case fatality lose, over all causes, years and draws.
+    share_of_deaths_lost: float | None = None
 
     @property
     def warnings(self) -> int:

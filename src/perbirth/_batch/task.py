@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from perbirth._artifact.contents import Contents
+from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.storing import store
 from perbirth._batch.deriving import Task, derive_artifact
 from perbirth._batch.outcome import Outcome
@@ -13,6 +14,7 @@ from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.missing import MissingSeries
 from perbirth._model.findings import Finding
 from perbirth._text import counted
+from perbirth._transform.broken_cells import is_loss
 from perbirth._version import __version__
 
 
@@ -85,9 +87,11 @@ def _require_same_version(destination: Destination) -> None:
 
 
 def _describing(artifact: Contents, outcome: Outcome) -> Outcome:
-    """Return the outcome with the artifact's draws, findings and input files."""
+    """Return the outcome with the artifact's draws, findings, losses and input files."""
+    has_loss = any(map(is_loss, artifact.findings))
     return replace(
         outcome,
+        share_of_deaths_lost=OpenedArtifact(artifact).share_of_deaths_lost if has_loss else 0.0,
         draws=artifact.provenance.settings.draws,
         findings=artifact.findings,
         inputs=tuple(file.name for file in artifact.provenance.inputs),

@@ -74,14 +74,14 @@ def fertility(inputs: Inputs) -> Iterator[Note]:
             f"and the mean age at birth is {mean_age[year]:.0f}. {_ADVICE}"
         )
 
-    # One figure for all ages is a simplification that is made on purpose, so it is no warning.
+    def flat_message(year: int) -> str:
+        return (
+            f"{asfr.described(year)} is about the same at every age, as no real ASFR is. That "
+            "can move the risks per birth by half or more. Give the ASFR of each age group"
+        )
+
     is_flat = np.ptp(asfr.means, axis=1) < _LEAST_SPREAD * asfr.means.mean(axis=1)
-    yield Note(
-        series=gbd.ASFR,
-        years=is_flat,
-        message="the ASFR is about the same at every age, as no real one is",
-        kind="implausible",
-    )
+    yield from implausible(gbd.ASFR, is_flat, flat_message)
     yield from implausible(gbd.ASFR, is_off & ~is_flat, message)
 
 

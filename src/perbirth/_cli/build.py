@@ -24,7 +24,7 @@ from perbirth._cli.options import (
 )
 from perbirth._cli.terminal import print_json, print_table, say, showing_progress, success_fields
 from perbirth._errors import PerbirthError
-from perbirth._text import Progress, counted, spans
+from perbirth._text import Progress, counted, share_in_words, spans
 
 
 def _status(outcome: Outcome) -> str:
@@ -56,6 +56,7 @@ def _as_json(outcome: Outcome) -> dict[str, object]:
         "warnings": outcome.warnings,
         "error": outcome.error,
         "years": outcome.years,
+        "share_of_deaths_lost": outcome.share_of_deaths_lost,
     }
 
 
@@ -63,7 +64,16 @@ def _as_row(outcome: Outcome) -> tuple[object, ...]:
     file = None if outcome.status == "failed" else outcome.path
     # A location without draws was not derived, so its warnings are unknown rather than none.
     warnings = outcome.warnings if outcome.draws else None
-    return (outcome.location, file, spans(outcome.years), outcome.draws, warnings, _status(outcome))
+    lost = outcome.share_of_deaths_lost
+    deaths_lost = None if lost is None else share_in_words(lost)
+    years = spans(outcome.years)
+    return (outcome.location, file, years, outcome.draws, warnings, deaths_lost, _status(outcome))
+
+
+def _urgency(outcome: Outcome) -> tuple[bool, bool, float]:
+    """Return the key that sorts outcomes with the worst first, as `validate` does."""
+    lost = outcome.share_of_deaths_lost if outcome.warnings else None
+    return outcome.status != "failed", not outcome.warnings, -(lost or 0.0)
 
 
 def _print_warnings_by_kind(outcomes: Sequence[Outcome]) -> None:
@@ -87,8 +97,9 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
         )
         return
     if outcomes:
-        headings = ("location", "file", "years", "draws", "warnings", "status")
-        print_table(headings, map(_as_row, outcomes), right=("draws", "warnings"))
+        numbers = ("draws", "warnings", "deaths lost")
+        headings = ("location", "file", "years", *numbers, "status")
+        print_table(headings, map(_as_row, sorted(outcomes, key=_urgency)), right=numbers)
     if len(outcomes) > 1:
         _print_warnings_by_kind(outcomes)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from perbirth._cli.options import artifacts_argument, jobs_option, json_flag, re
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._messages import FEW, Message, said_once
 from perbirth._model.causes import CAUSES
-from perbirth._text import counted, figure, printable
+from perbirth._text import counted, figure, printable, share_in_words
 from perbirth._validation.limits import DEFAULT_SIMULANTS, MOST_SIMULANTS
 from perbirth._validation.verdicts import (
     MEASURES,
@@ -23,32 +23,15 @@ from perbirth._validation.verdicts import (
     Step,
     Validation,
     in_words,
+    main_reason,
+    urgency,
 )
 
 if TYPE_CHECKING:
     from perbirth._batch.many_files import Failed
 
-_MOST_PROBLEMS = 20
+_MOST_LINES = 20
 _VERDICT_WORDS = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
-
-
-def _problems(validation: Validation) -> list[Message]:
-    return [
-        Message(
-            subject=validation.location,
-            text=f"{problem.verdict}: {problem.message}",
-            topic=problem.topic,
-        )
-        for problem in validation.problems
-    ]
-
-
-def _widespread_groups(problems: Sequence[Message]) -> set[Hashable]:
-    """Return the groups of problems that so many locations have that they are told at the end."""
-    locations_by_group = defaultdict(set)
-    for problem in problems:
-        locations_by_group[problem.group].add(problem.subject)
-    return {group for group, locations in locations_by_group.items() if len(locations) > FEW}
 
 
 def _as_row(comparison: Comparison) -> tuple[object, ...]:
@@ -56,7 +39,10 @@ def _as_row(comparison: Comparison) -> tuple[object, ...]:
     title = cause.title if cause else "All maternal disorders"
     numbers = (comparison.gbd, comparison.expected, comparison.simulated)
     figures = [None if number is None else figure(number) for number in numbers]
-    return (title, MEASURES[comparison.measure], *figures, comparison.verdict)
+    measure = MEASURES[comparison.measure]
+    if cause and cause.ylds_with_anemia and comparison.measure == "ylds":
+        measure += " without anemia"
+    return (title, measure, *figures, comparison.verdict)
 
 
 def _print_comparisons(validation: Validation) -> None:
@@ -82,15 +68,14 @@ def _print_steps(steps: Sequence[Step]) -> None:
     )
 
 
-def _print_problems(validation: Validation, told_later: Collection[Hashable]) -> None:
-    lines = [problem.text for problem in _problems(validation) if problem.group not in told_later]
-    for line in lines[:_MOST_PROBLEMS]:
+def _print_some(lines: Sequence[str]) -> None:
+    for line in lines[:_MOST_LINES]:
         say(line)
-    if len(lines) > _MOST_PROBLEMS:
-        say(f"... and {len(lines) - _MOST_PROBLEMS} more; --json lists them all.")
+    if len(lines) > _MOST_LINES:
+        say(f"... and {len(lines) - _MOST_LINES} more; --json lists them all.")
 
 
-def _print_validation(validation: Validation, told_later: Collection[Hashable]) -> None:
+def _print_validation(validation: Validation) -> None:
     say(f"{validation.path}: {validation.location}")
     if validation.comparisons:
         _print_comparisons(validation)
@@ -98,8 +83,30 @@ def _print_validation(validation: Validation, told_later: Collection[Hashable]) 
         _print_steps(validation.steps)
     for line in validation.not_checked:
         say(f"not checked: {line}")
-    _print_problems(validation, told_later)
+    _print_some([f"{problem.verdict}: {problem.message}" for problem in validation.problems])
+    _print_some([f"note: {note}" for note in validation.notes])
     say(f"{validation.location}: {_VERDICT_WORDS[validation.verdict]}\n")
+
+
+def _print_overview(validations: Sequence[Validation]) -> None:
+    """Print one line for each artifact that has a warning or fails, the worst first."""
+    with_problems = [validation for validation in validations if validation.problems]
+    if not with_problems:
+        return
+    names = Counter(validation.location for validation in validations)
+    rows = []
+    for validation in sorted(with_problems, key=urgency):
+        name = validation.location
+        if names[name] > 1:
+            name += f" ({validation.path})"
+        lost = validation.share_of_deaths_lost
+        deaths_lost = None if lost is None else share_in_words(lost)
+        rows.append((name, validation.verdict, deaths_lost, main_reason(validation)))
+    print_table(("location", "verdict", "deaths lost", "reason"), rows, right=["deaths lost"])
+    say(
+        "\n'deaths lost' is the share of all the built causes' deaths that a simulation will not "
+        "have.\nFor an artifact's table and all its messages, name it alone or add -v."
+    )
 
 
 def _print_errors(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
@@ -117,22 +124,27 @@ def _passed(result: Validation | Failed) -> bool:
     return isinstance(result, Validation) and result.passed
 
 
-def _print_as_text(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
+def _print_as_text(
+    paths: Sequence[Path], results: Sequence[Validation | Failed], verbose: bool
+) -> None:
     validations = [result for result in results if isinstance(result, Validation)]
-    problems = [problem for validation in validations for problem in _problems(validation)]
-    told_later = _widespread_groups(problems)
-    for validation in validations:
-        _print_validation(validation, told_later)
+    if verbose or len(results) <= FEW:
+        for validation in validations:
+            _print_validation(validation)
+    else:
+        _print_overview(validations)
     _print_errors(paths, results)
     if len(results) > 1:
-        _print_ending(results, [problem for problem in problems if problem.group in told_later])
+        _print_counts(validations, len(results))
 
 
-def _print_ending(results: Sequence[Validation | Failed], widespread: Sequence[Message]) -> None:
-    for line in said_once(widespread):
-        say(line)
-    passed = sum(_passed(result) for result in results)
-    say(f"{passed} of {len(results)} artifacts passed.")
+def _print_counts(validations: Sequence[Validation], total: int) -> None:
+    verdicts = Counter(validation.verdict for validation in validations)
+    clean, warned = verdicts["pass"], verdicts["warning"]
+    line = f"{clean + warned} of {total} artifacts passed."
+    if warned:
+        line += f" Of those, {warned} had warnings and {clean} had none."
+    say(line)
 
 
 def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
@@ -166,11 +178,16 @@ def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]
 @results_options
 @jobs_option
 @json_flag
-def validate(artifacts: tuple[Path, ...], as_json: bool, jobs: int | None, **options: Any) -> None:
+@click.option("-v", "--verbose", is_flag=True, help="Print every artifact's table and messages.")
+def validate(
+    artifacts: tuple[Path, ...], as_json: bool, verbose: bool, jobs: int | None, **options: Any
+) -> None:
     """Check that artifacts give GBD back.
 
     Checks the structure, the exact expectation of every draw, and a microsimulation of one draw.
     An ARTIFACT may be a folder. With --results, your simulation's counts take the place of ours.
+
+    For more than three artifacts, it lists only those that have a warning or fail, the worst first.
 
     \b
     Example:
@@ -187,5 +204,5 @@ def validate(artifacts: tuple[Path, ...], as_json: bool, jobs: int | None, **opt
     if as_json:
         _print_as_json(paths, results)
     else:
-        _print_as_text(paths, results)
+        _print_as_text(paths, results, verbose)
     sys.exit(0 if all(map(_passed, results)) else 1)

@@ -12,7 +12,7 @@ from perbirth._merge.shapes import ResultExtent
 from perbirth._model import structure
 from perbirth._model.findings import CHANGED_KINDS, Finding
 from perbirth._model.formulas import Key, Term
-from perbirth._transform.broken_cells import BrokenCells
+from perbirth._transform.broken_cells import broken_cells
 from perbirth._transform.evaluate import evaluate, repaired
 
 # The findings that a key's formula gives, and that are made anew when it is derived again.
@@ -70,7 +70,7 @@ def rederive(
 
     derived_again = {key.name for key in unrepaired}
     findings = _still_true(ours.findings, extent.years, kept=kept, derived_again=derived_again)
-    findings += BrokenCells(ours.selection, arrays, unrepaired, extent.years).findings()
+    findings += broken_cells(ours.selection, arrays, unrepaired, extent.years)
     return Rederived(
         years=extent.years,
         draws=extent.draws,

@@ -15,7 +15,7 @@ from perbirth._merge.planning import MergePlan
 from perbirth._merge.stale_keys import residual_holds
 from perbirth._model import structure
 from perbirth._model.findings import Finding, new_finding
-from perbirth._validation.run import stored_problems
+from perbirth._validation.run import check_stored
 
 _MOST_PROBLEMS_TOLD = 10
 
@@ -114,7 +114,7 @@ def _unsound(plan: MergePlan, problems: list[str], topic: Hashable = None) -> Ar
 
 def require_consistent(result: Contents, plan: MergePlan) -> None:
     """Raise if ``validate`` would fail the result for what it stores."""
-    problems = stored_problems(OpenedArtifact(result))
+    problems, _ = check_stored(OpenedArtifact(result))
     failures = [problem for problem in problems if problem.verdict == "fail"]
     if failures:
         told = failures[:_MOST_PROBLEMS_TOLD]

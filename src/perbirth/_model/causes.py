@@ -191,6 +191,7 @@ def _hemorrhage(name: str) -> Cause:
         ),
         targets={"cases": inc, "deaths": csmr, "ylds": yld_moderate + yld_severe},
         coverage=inc / (inc_moderate + inc_severe),
+        ylds_with_anemia=yld,
     )
 
 

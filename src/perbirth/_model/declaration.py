@@ -72,6 +72,8 @@ class Cause:
     coverage: Term = ONE
     documents: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     lifetime: Lifetime | None = None
+    # GBD's own YLDs, where they count anemia and the graph does not. An artifact may lack the key.
+    ylds_with_anemia: Key | None = None
     # The first format of artifact that has this declaration, and the one that it replaced.
     # Stored artifacts are read by the declaration that they were built with.
     since: int = 1

@@ -26,6 +26,9 @@ class Note:
     years: Mask | None = None
     kind: FindingKind = "assumption"
     level: Level = "info"
+    # Only for a message with figures in it. See ``Finding``.
+    topic: str | None = None
+    size: float | None = None
 
     def __post_init__(self) -> None:
         require_known(self.kind, self.level)

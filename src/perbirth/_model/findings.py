@@ -1,13 +1,15 @@
 """Findings: the record of every value that was changed, assumed or doubted."""
 
+import math
+import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, TypeVar, get_args
 
 from perbirth._messages import Message
 from perbirth._model.gbd import age_labels
-from perbirth._text import figure, spans
+from perbirth._text import spans
 
 _Number = TypeVar("_Number", int, float)
 Level = Literal["info", "warning"]
@@ -45,6 +47,10 @@ class Finding:
     draws: int | None
     largest: float | None
     message: str
+    # The rest is for perbirth's own use. Findings of one kind and key that differ only in their
+    # figures have the same topic, and of those the one with the greatest size is the worst.
+    topic: str | None = field(default=None, kw_only=True, compare=False, repr=False)
+    size: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
 
 def require_known(kind: str, level: str) -> None:
@@ -65,13 +71,20 @@ def new_finding(
     age_start: float | None = None,
     draws: int | None = None,
     largest: float | None = None,
+    topic: str | None = None,
+    size: float | None = None,
 ) -> Finding:
     """Return a finding of a known kind and level.
 
     ``Finding`` itself takes any, since it is public and also holds what stored artifacts say.
     """
     require_known(kind, level)
-    return Finding(kind, level, key, year, age_start, draws, largest, message)
+    if size is not None:
+        # JSON has neither NaN nor infinity.
+        size = float(size) if math.isfinite(size) else sys.float_info.max
+    return Finding(
+        kind, level, key, year, age_start, draws, largest, message, topic=topic, size=size
+    )
 
 
 def count_warnings(findings: Iterable[Finding]) -> int:
@@ -85,10 +98,12 @@ class FindingLine:
     kind: str
     key: str | None
     text: str
+    topic: Hashable
+    size: float
 
     def about(self, subject: str) -> Message:
         """Return it as the message of one location or file among many."""
-        return Message(subject=subject, text=self.text, topic=(self.kind, self.key))
+        return Message(subject=subject, text=self.text, topic=self.topic, size=self.size)
 
 
 def summarize(findings: Iterable[Finding], level: Level, draws: int) -> list[FindingLine]:
@@ -97,14 +112,21 @@ def summarize(findings: Iterable[Finding], level: Level, draws: int) -> list[Fin
     for finding in findings:
         if finding.level == level:
             groups[finding.key, finding.kind, finding.message].append(finding)
-    lines = []
-    for (key, kind, message), group in groups.items():
-        text = f"{kind}: {key}: {message}" if key else f"{kind}: {message}"
-        extent = _extent(group, draws)
-        if extent:
-            text += f" ({extent})"
-        lines.append(FindingLine(kind=kind, key=key, text=text))
-    return lines
+    return [_line(group, draws) for group in groups.values()]
+
+
+def _line(findings: Sequence[Finding], draws: int) -> FindingLine:
+    first = findings[0]
+    text = ": ".join(filter(None, (first.kind, first.key, first.message)))
+    extent = _extent(findings, draws)
+    return FindingLine(
+        kind=first.kind,
+        key=first.key,
+        text=f"{text} ({extent})" if extent else text,
+        # Without a topic of its own, a message is the same whatever years and ages it holds for.
+        topic=(first.kind, first.key, first.topic or first.message),
+        size=max(finding.size or 0.0 for finding in findings),
+    )
 
 
 def _extent(findings: Sequence[Finding], draws: int) -> str:
@@ -112,7 +134,6 @@ def _extent(findings: Sequence[Finding], draws: int) -> str:
     years = _given(finding.year for finding in findings)
     ages = _given(finding.age_start for finding in findings)
     counts = _given(finding.draws for finding in findings)
-    values = _given(finding.largest for finding in findings)
     details = []
     if years:
         details.append(spans(years))
@@ -122,8 +143,6 @@ def _extent(findings: Sequence[Finding], draws: int) -> str:
         details.append(f"up to {max(counts)} of {draws} draws")
     elif counts:
         details.append(f"{max(counts)} of {draws} draws")
-    if values:
-        details.append(f"largest {figure(max(values))}")
     return "; ".join(details)
 
 

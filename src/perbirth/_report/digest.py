@@ -11,7 +11,7 @@ from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, needs
 from perbirth._model.declaration import Cause
-from perbirth._model.findings import CHANGED_KINDS, summarize
+from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Key, Term
 from perbirth._transform.graph import Measures
 from perbirth._validation.verdicts import ALL_CAUSES, Validation
@@ -56,8 +56,6 @@ class Digest:
     draws: int
     provenance: Provenance
     validation: Validation
-    warnings: list[str]
-    notes: list[str]
     causes: dict[str, CauseDigest] = field(default_factory=dict)  # by name
     clipped: dict[str, list[int]] = field(default_factory=dict)  # by key: indices of age groups
     headlines: list[HeadlineRow] = field(default_factory=list)
@@ -76,16 +74,13 @@ class Digest:
 
 def digest_of(artifact: OpenedArtifact, validation: Validation) -> Digest:
     contents = artifact.contents
-    draws = len(contents.draws)
     digest = Digest(
         label=contents.location,
         file=contents.path.name if contents.path else "",
         year=contents.years[_LATEST],
-        draws=draws,
+        draws=len(contents.draws),
         provenance=contents.provenance,
         validation=validation,
-        warnings=[line.text for line in summarize(contents.findings, "warning", draws)],
-        notes=[line.text for line in summarize(contents.findings, "info", draws)],
     )
     if validation.comparisons:
         _add_numbers(digest, artifact)

@@ -12,11 +12,11 @@ from perbirth._report.digest import Digest
 from perbirth._report.lineup import Lineup
 from perbirth._report.mortality_section import mortality_section
 from perbirth._report.results_section import results_section
-from perbirth._text import counted, listing, spans
+from perbirth._text import counted, listing, share_in_words, spans
+from perbirth._validation.verdicts import main_reason, urgency
 from perbirth._version import __version__
 from perbirth._views.headlines import HEADLINES
 
-_WORST_FIRST = ("fail", "warning", "pass")
 _MOST_NAMED_LOCATIONS = 3
 
 
@@ -40,7 +40,9 @@ def render_page(digests: Sequence[Digest], jobs: int) -> str:
         version=__version__,
         many=lineup.many,
         legend=lineup.legend,
-        checks=sorted(digests, key=_urgency),
+        checks=sorted(digests, key=lambda digest: urgency(digest.validation)),
+        share_in_words=share_in_words,
+        main_reason=main_reason,
         verdicts=Counter(digest.validation.verdict for digest in digests),
         simulants=max(digest.validation.simulants for digest in digests),
         summary_headings=HEADLINES.values(),
@@ -87,11 +89,6 @@ def _subject(digests: Sequence[Digest]) -> str:
     if len(digests) > _MOST_NAMED_LOCATIONS:
         return counted(len(digests), "location")
     return listing(digest.label for digest in digests)
-
-
-def _urgency(digest: Digest) -> tuple[int, bool]:
-    """Return a key that sorts the worst verdict first, and then a build that had warnings."""
-    return _WORST_FIRST.index(digest.validation.verdict), not digest.warnings
 
 
 def _source_files(digests: Sequence[Digest]) -> list[SourceFileRow]:

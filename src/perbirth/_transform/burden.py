@@ -1,18 +1,18 @@
 """The burden that the graph gives, and what clips and the cap on the summed cfr take from it.
 
 A build words its findings from these figures, and the commands that open an artifact use them too.
+All rates are per woman-year, as (year, age, draw).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask
+from perbirth._arrays import Floats
 from perbirth._model import structure
-from perbirth._model.causes import BIRTH_RATE
 from perbirth._model.declaration import Cause
-from perbirth._model.formulas import Key, Operation
+from perbirth._model.formulas import Key, Operation, Term
 from perbirth._transform.evaluate import Arrays, evaluate
 from perbirth._transform.graph import Graph, Measures, cap_matters, expectation
 
@@ -20,7 +20,7 @@ _BURDEN = ("cases", "deaths", "ylds", "ylls")
 
 
 class ExpectedBurden:
-    """All rates are per woman-year, as (year, age, draw). Each is worked out when first needed."""
+    """Each part is worked out when it is first needed."""
 
     def __init__(
         self,
@@ -30,14 +30,14 @@ class ExpectedBurden:
         years_left: Floats,
     ) -> None:
         """``raws`` has derived keys as they were before any repair."""
-        self._causes = causes
-        self._arrays = arrays
-        self._raws = {key: raw for key, raw in raws.items() if isinstance(key.rule, Operation)}
+        self.causes = causes
+        self.arrays = arrays
+        self.raws = raws
         self._years_left = years_left
 
     @cached_property
     def graph(self) -> Graph:
-        return Graph.of(self._causes, self._arrays)
+        return Graph.of(self.causes, self.arrays)
 
     @cached_property
     def per_pregnancy(self) -> Measures:
@@ -50,69 +50,75 @@ class ExpectedBurden:
 
     @cached_property
     def all_deaths(self) -> Floats:
-        return sum((self.rates[cause.name, "deaths"] for cause in self._causes), np.zeros(()))
+        return sum((self.rates[cause.name, "deaths"] for cause in self.causes), np.zeros(()))
 
     @cached_property
-    def uncapped(self) -> Measures:
-        """The same rates, if a woman's cfrs could add up to more than 1."""
+    def lost_to_cap(self) -> Measures:
+        """The deaths that are lost because a woman's cfrs count as 1 at most."""
         if not cap_matters(self.graph):
-            return self.rates
-        return self._per_woman(expectation(self.graph, self._years_left, capped=False))
+            return {}
+        uncapped = self._per_woman(expectation(self.graph, self._years_left, capped=False))
+        names = [(cause.name, "deaths") for cause in self.causes]
+        return {name: uncapped[name] - self.rates[name] for name in names}
 
     @cached_property
-    def unclipped(self) -> Measures:
-        """The same rates with neither the cap nor any clip."""
-        if not self.clipped:
-            return self.uncapped
-        arrays = dict(self._arrays)
-        for key, cells in self.clipped.items():
-            arrays[key.name] = arrays[key.name] * np.where(cells, self._raws[key], 1)
-        graph = Graph.of(self._causes, arrays)
-        return self._per_woman(expectation(graph, self._years_left, capped=False))
+    def lost_to_repairs(self) -> dict[Key, Measures]:
+        """By key of the graph, the events that are lost because it was clipped or set to 0.
 
-    @cached_property
-    def clipped(self) -> dict[Key, Mask]:
-        """By key, the cells whose probability came to a number above 1."""
-        cells = {
-            key: np.isfinite(raw) & (raw > 1)
-            for key, raw in self._raws.items()
-            if key.unit.at_most_one
-        }
-        return {key: mask for key, mask in cells.items() if mask.any()}
+        They follow from the formulas and not from the graph, so `validate` can hold one against
+        the other. An event that two repairs would lose counts for the first alone.
+        """
+        return {key: lost for cause in self.causes for key, lost in self._repairs_of(cause)}
 
-    @cached_property
-    def divided_by_zero(self) -> dict[Key, Mask]:
-        """By key, the cells in which GBD has events and nobody to whom they could happen."""
-        cells = {key: np.isinf(raw) for key, raw in self._raws.items()}
-        return {key: mask for key, mask in cells.items() if mask.any()}
+    def _repairs_of(self, cause: Cause) -> Iterator[tuple[Key, Measures]]:
+        # A case that is lost takes its deaths and its YLDs with it.
+        cases_left: Floats = np.ones(())
+        for branch in cause.branches:
+            if self._was_repaired(branch.risk):
+                cases = evaluate(_events(branch.risk) / cause.targets["cases"], self.arrays)
+                share = cases * self._share_removed(branch.risk)
+                cases_left = cases_left - share
+                yield (
+                    branch.risk,
+                    {
+                        (cause.name, measure): share * evaluate(target, self.arrays)
+                        for measure, target in cause.targets.items()
+                    },
+                )
+        for key, measure in _outcome_keys(cause).items():
+            if self._was_repaired(key):
+                events = evaluate(_events(key), self.arrays)
+                yield key, {(cause.name, measure): events * cases_left * self._share_removed(key)}
 
-    def lost_to_clips(self, cause: str, measure: str) -> Floats:
-        return self.unclipped[cause, measure] - self.uncapped[cause, measure]
+    def _was_repaired(self, key: Key) -> bool:
+        if key not in self.raws or not isinstance(key.rule, Operation):
+            return False
+        highest = self.raws[key].max()
+        return bool(highest > 1 if key.unit.at_most_one else np.isinf(highest))
 
-    def lost_to_cap(self, cause: str) -> Floats:
-        return self.uncapped[cause, "deaths"] - self.rates[cause, "deaths"]
+    def _share_removed(self, key: Key) -> Floats:
+        raw = self.raws[key]
+        share: Floats = 1 - 1 / np.maximum(raw, 1) if key.unit.at_most_one else np.isinf(raw) * 1.0
+        return share
+
+    def share_of(self, lost: Measures, measure: str, causes: Sequence[Cause]) -> float:
+        """Return what share of these causes' events a loss is, over all ages, years and draws."""
+        with_rate = [cause for cause in causes if measure in cause.targets]
+        events = sum(
+            self.number(evaluate(cause.targets[measure], self.arrays)) for cause in with_rate
+        )
+        names = [(cause.name, measure) for cause in with_rate]
+        return sum(self.number(lost[name]) for name in names if name in lost) / (events or 1)
 
     @property
-    def share_lost_to_cap(self) -> float:
-        """The share of all deaths that the cap takes away."""
-        lost = sum(self.number(self.lost_to_cap(cause.name)) for cause in self._causes)
-        deaths = sum(self.number(self.uncapped[cause.name, "deaths"]) for cause in self._causes)
-        return lost / (deaths or 1)
-
-    def lost_to_clip_of(self, key: Key) -> tuple[float, float]:
-        """Return the events that one key's clip takes away, and all the events of its numerator."""
-        assert isinstance(key.rule, Operation)
-        numerator = key.rule.left
-        events = evaluate(numerator, self._arrays)
-        is_risk_per_birth = isinstance(numerator, Key) and numerator.unit.at_most_one
-        if is_risk_per_birth:
-            events = events * self._arrays[BIRTH_RATE.name]
-        lost = events * (1 - 1 / np.maximum(self._raws[key], 1))
-        return self.number(lost), self.number(events)
+    def share_of_deaths_lost(self) -> float:
+        """The share of all the causes' deaths that the repairs and the cap lose together."""
+        losses = [*self.lost_to_repairs.values(), self.lost_to_cap]
+        return sum(self.share_of(lost, "deaths", self.causes) for lost in losses)
 
     def number(self, rate: Floats) -> float:
         """Return the events among all the women, summed over the years and the draws."""
-        return float((rate * self._arrays[structure.STRUCTURE]).sum())
+        return float((rate * self.arrays[structure.STRUCTURE]).sum())
 
     def _per_woman(self, per_pregnancy: Measures) -> Measures:
         return {
@@ -120,3 +126,19 @@ class ExpectedBurden:
             for (cause, measure), values in per_pregnancy.items()
             if measure in _BURDEN
         }
+
+
+def _events(ratio: Key) -> Term:
+    """Return the numerator of a ratio, such as the deaths of a case fatality."""
+    assert isinstance(ratio.rule, Operation)
+    return ratio.rule.left
+
+
+def _outcome_keys(cause: Cause) -> dict[Key, str]:
+    """Return the keys that say what follows from a case, each with the measure that it gives."""
+    measures: dict[Term, str] = {}
+    for branch in cause.branches:
+        for severity in branch.severities:
+            measures[severity.cfr] = "deaths"
+            measures[severity.ylds_per_case] = "ylds"
+    return {term: measure for term, measure in measures.items() if isinstance(term, Key)}

@@ -16,7 +16,7 @@ from perbirth._model.formulas import Extracted, Key, Term, Unclaimed
 from perbirth._model.gbd import Series
 from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
-from perbirth._transform.broken_cells import BrokenCells
+from perbirth._transform.broken_cells import broken_cells
 from perbirth._transform.evaluate import Arrays, repaired, unclipped, years_left_at_midpoints
 from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
@@ -69,7 +69,7 @@ def derive_parameters(
 
     feeds = _feeds(summands)
     findings = [
-        *BrokenCells(causes, arrays, before_repair, inputs.years).findings(),
+        *broken_cells(causes, arrays, before_repair, inputs.years),
         *series_findings(feeds, draws, inputs, [*notes, *rates.notes]),
     ]
     del arrays[structure.YEARS_LEFT]  # the formulas use it, but it is no key

@@ -43,7 +43,14 @@ def _by_year(notes: Sequence[Note], inputs: Inputs) -> list[tuple[Series | None,
     findings = []
     for note in notes:
         for year in [None] if note.years is None else inputs.years_of(note):
-            finding = new_finding(kind=note.kind, level=note.level, year=year, message=note.message)
+            finding = new_finding(
+                kind=note.kind,
+                level=note.level,
+                year=year,
+                message=note.message,
+                topic=note.topic,
+                size=note.size,
+            )
             findings.append((note.series, finding))
     # Two tables of one file may give a series the same note.
     return list(dict.fromkeys(findings))

@@ -1,6 +1,10 @@
-"""The second check, cause by cause: the graph gives GBD's rates back, or the gap has a reason."""
+"""The second check, cause by cause: the graph gives GBD's rates back, or the gap has a reason.
 
-from collections.abc import Iterable, Iterator, Mapping
+What clips and the cap lose is told by the build's findings, and is taken out of every gap here.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +14,25 @@ from perbirth._model import gbd, structure
 from perbirth._model.causes import ALL_MATERNAL_DEATHS, PREGNANCY_RATE, RESIDUAL
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Key
-from perbirth._text import figure, listing
+from perbirth._text import figure, listing, share_in_words
 from perbirth._transform.evaluate import evaluate
 from perbirth._transform.graph import Measures
-from perbirth._validation.gbd_rates import deaths_key
+from perbirth._validation.gbd_rates import deaths_key, gbd_rates, marked_rows
 from perbirth._validation.verdicts import ALL_CAUSES, MEASURES, Problem
 
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.
 _ROUNDED_INPUTS = 1e-4
 _YEARS_LOST = 0.01  # the mean age at death within a group moves a little from year to year
-_WORTH_MARKING = 1e-4  # of a row's total
 _NEGLIGIBLE = 1e-15  # per woman-year
+_TOTAL = (ALL_CAUSES, "deaths")
 
-# By measure, how far the graph falls short of GBD per woman-year.
-_Gaps = dict[str, Floats]
+
+class Gap(NamedTuple):
+    """A difference from GBD that has a known reason. Unless it is a warning, it is a note."""
+
+    problem: Problem
+    is_warning: bool
 
 
 def _matters(gap: Floats, whole: Floats, tolerance: float) -> Mask:
@@ -34,87 +42,56 @@ def _matters(gap: Floats, whole: Floats, tolerance: float) -> Mask:
 def _where(affected: Mask) -> str:
     ages = np.array(gbd.AGE_STARTS)[affected.any(axis=(0, 2))]
     draws = affected.any(axis=(0, 1))
-    return f"at ages {gbd.age_labels(ages)}, in {draws.sum()} of {draws.size} draws"
-
-
-def _age_ranges(affected: Mask) -> int:
-    """Return in how many separate ranges the affected ages lie."""
-    is_affected = affected.any(axis=(0, 2))
-    return int(np.count_nonzero(np.diff(is_affected.astype(int), prepend=0) == 1))
-
-
-def _symbols(keys: Iterable[Key]) -> str:
-    return listing(dict.fromkeys(map(str, keys)))
-
-
-def _side(shortfall: float) -> str:
-    return "lost" if shortfall >= 0 else "too many"
+    return f"ages {gbd.age_labels(ages)}; {draws.sum()} of {draws.size} draws"
 
 
 class ExactCheck:
-    def __init__(self, artifact: OpenedArtifact, gbd_rates: Measures) -> None:
+    """All rates are per woman-year, and a gap is what the graph falls short by."""
+
+    def __init__(self, artifact: OpenedArtifact) -> None:
         self._artifact = artifact
         self._burden = artifact.burden
-        self._gbd = gbd_rates
+        self._gbd = gbd_rates(artifact)
 
-    def problems(self) -> Iterator[Problem]:
+    def failures(self) -> Iterator[Problem]:
         for cause in self._artifact.causes:
-            yield from self._of_cause(cause)
+            if not self._patches(cause):
+                yield from self._unexplained(cause)
+
+    def gaps(self) -> Iterator[Gap]:
+        for cause in self._artifact.causes:
+            yield from self._of_patches(cause)
+            yield from self._of_sequelae(cause)
         yield from self._of_life_table()
-        yield from self._of_cap()
-        if (ALL_CAUSES, "deaths") in self._gbd:
+        if _TOTAL in self._gbd:
             yield from self._of_total()
 
-    def _targets(self, cause: Cause) -> dict[str, Floats]:
-        """Return GBD's rates by measure, with the YLLs that the stored life table makes of them."""
-        targets = {measure: self._gbd[cause.name, measure] for measure in cause.targets}
-        if "deaths" in targets:
-            targets["ylls"] = targets["deaths"] * self._artifact.years_lost_per_death
-        return targets
+    def _after_repairs(self, cause: Cause) -> Measures:
+        """Return GBD's rates less what the recorded repairs lose."""
+        rates = {(cause.name, measure): self._gbd[cause.name, measure] for measure in cause.targets}
+        for lost in self._burden.lost_to_repairs.values():
+            for row in rates.keys() & lost.keys():
+                rates[row] = rates[row] - lost[row]
+        return rates
 
-    def _of_cause(self, cause: Cause) -> Iterator[Problem]:
-        """Take each known reason's part out of the gap. Nothing may be left."""
-        targets = self._targets(cause)
-        rest = {
-            measure: target - self._burden.unclipped[cause.name, measure]
-            for measure, target in targets.items()
-        }
-        divided = {
-            key: cells for key, cells in self._burden.divided_by_zero.items() if key in cause.keys
-        }
-        has_nobody: Mask = np.logical_or.reduce(list(divided.values()))
-        of_sequelae = self._gaps_of_sequelae(cause, has_nobody)
-        for measure, gap in of_sequelae.items():
-            rest[measure] = rest[measure] - gap
-        of_zeros = {}
-        if divided:
-            of_zeros = {measure: gap * has_nobody for measure, gap in rest.items()}
-            rest = {measure: gap * ~has_nobody for measure, gap in rest.items()}
-
-        patches = self._patches(cause)
-        if not patches:
-            yield from self._unexplained(cause, rest)
-        yield from self._of_clips(cause)
-        reason = f"{_symbols(divided)} had a denominator of zero"
-        yield from self._warning(cause, of_zeros, reason, _ARITHMETIC)
-        if patches:
-            reason = f"the host's {_symbols(patches)} was kept"
-            yield from self._warning(cause, rest, reason, _ARITHMETIC)
-        codes = listing(entity.code for entity in cause.claims)
-        reason = f"the sequelae's incidence does not add up to that of {codes}"
-        yield from self._warning(cause, of_sequelae, reason, _ROUNDED_INPUTS)
-
-    def _gaps_of_sequelae(self, cause: Cause, has_nobody: Mask) -> _Gaps:
+    def _lost_to_sequelae(self, cause: Cause) -> Measures:
         """Return what follows where the cfr and the YLDs were divided by other cases than GBD's."""
         if cause.coverage is ONE:
             return {}
         coverage = evaluate(cause.coverage, self._artifact.arrays)
-        coverage = np.where(np.isfinite(coverage) & ~has_nobody, coverage, 1.0)
-        return {
-            measure: target * (1 - coverage)
-            for measure, target in self._targets(cause).items()
-            if measure != "cases"
-        }
+        # Where the sequelae have no cases, a repair has lost all their deaths and YLDs already.
+        coverage = np.where(np.isfinite(coverage), coverage, 1.0)
+        rates = self._after_repairs(cause)
+        return {row: rate * (1 - coverage) for row, rate in rates.items() if row[1] != "cases"}
+
+    def _left_over(self, cause: Cause) -> Measures:
+        """Return the gaps that remain when every known loss is taken out."""
+        gaps = {}
+        of_sequelae = self._lost_to_sequelae(cause)
+        for row, rate in self._after_repairs(cause).items():
+            known = of_sequelae.get(row, 0.0) + self._burden.lost_to_cap.get(row, 0.0)
+            gaps[row] = rate - known - self._burden.rates[row]
+        return gaps
 
     def _patches(self, cause: Cause) -> list[Key]:
         """Return the derived keys that a merge kept, and that move this cause away from GBD."""
@@ -125,161 +102,139 @@ class ExactCheck:
         kept = self._artifact.contents.kept
         return [key for key in self._artifact.derived_keys if key in bearing and key.name in kept]
 
-    def _unexplained(self, cause: Cause, gaps: _Gaps) -> Iterator[Problem]:
+    def _unexplained(self, cause: Cause) -> Iterator[Problem]:
         contents = self._artifact.contents
-        for measure, target in self._targets(cause).items():
-            larger = np.maximum(target, self._burden.unclipped[cause.name, measure])
-            affected = _matters(gaps[measure], larger, _ARITHMETIC)
+        for row, gap in self._left_over(cause).items():
+            in_gbd, in_graph = self._gbd[row], self._burden.rates[row]
+            affected = _matters(gap, np.maximum(in_gbd, in_graph), _ARITHMETIC)
             if not affected.any():
                 continue
             cell = tuple(np.argwhere(affected)[0])
             year_index, age_index, column = cell
-            in_graph = self._burden.rates[cause.name, measure][cell]
+            _, measure = row
             message = (
-                f"{cause.name}: the graph gives {in_graph:.6g} "
-                f"{MEASURES[measure]} per woman-year where GBD has {target[cell]:.6g} "
-                f"({contents.years[year_index]}, age {gbd.age_label(gbd.AGE_STARTS[age_index])}, "
-                f"draw_{contents.draws[column]}), and nothing in the method explains it."
+                f"{cause.name}: the graph gives {in_graph[cell]:.6g} {MEASURES[measure]} per "
+                f"woman-year where GBD has {in_gbd[cell]:.6g} ({contents.years[year_index]}, age "
+                f"{gbd.age_label(gbd.AGE_STARTS[age_index])}, draw_{contents.draws[column]}), and "
+                "nothing in the method explains it."
             )
             yield Problem(
                 verdict="fail",
                 check="exact",
                 message=message,
                 causes=(cause.name,),
-                measures=(measure,),
-                topic=("unexplained", cause.name, measure),
+                measures=_with_ylls([measure]),
+                topic=("unexplained", *row),
+                size=float(np.abs(gap[cell]) / max(in_gbd[cell], in_graph[cell])),
             )
 
-    def _of_clips(self, cause: Cause) -> Iterator[Problem]:
-        clipped = [key for key in cause.keys if key in self._burden.clipped]
-        if clipped:
-            gaps = {
-                measure: self._burden.lost_to_clips(cause.name, measure)
-                for measure in self._targets(cause)
-            }
-            reason = f"{_symbols(clipped)} was clipped to 1"
-            yield from self._warning(cause, gaps, reason, _ARITHMETIC)
+    def _of_patches(self, cause: Cause) -> Iterator[Gap]:
+        patches = self._patches(cause)
+        if patches:
+            reason = f"the host's {listing(dict.fromkeys(map(str, patches)))} was kept"
+            problem = self._problem(cause.title, self._left_over(cause), reason, _ARITHMETIC)
+            if problem:
+                yield Gap(problem, is_warning=True)
 
-    def _warning(
-        self, cause: Cause, gaps: Mapping[str, Floats], reason: str, tolerance: float
-    ) -> Iterator[Problem]:
-        affected = {
-            measure: _matters(gap, self._gbd[cause.name, measure], tolerance)
-            for measure, gap in gaps.items()
-        }
-        measures = [measure for measure, cells in affected.items() if cells.any()]
-        if not measures:
-            return
-        # The YLLs follow the deaths, and need no figure of their own beside those.
-        told = [measure for measure in measures if measure != "ylls"] or measures
-        amounts = "; ".join(self._amount(gaps[measure], measure) for measure in told)
-        cells = np.logical_or.reduce(list(affected.values()))
-        marked = tuple(
-            measure for measure in measures if self._marks_row(gaps[measure], cause.name, measure)
-        )
-        yield Problem(
-            verdict="warning",
-            check="exact",
-            message=f"{cause.title}: {amounts}, because {reason} {_where(cells)}.",
-            causes=(cause.name,) if marked else (),
-            measures=marked,
-            topic=(cause.name, reason, *told, _age_ranges(cells)),
-        )
+    def _of_sequelae(self, cause: Cause) -> Iterator[Gap]:
+        reason = "the sequelae's cases do not add up to the cause's"
+        problem = self._problem(cause.title, self._lost_to_sequelae(cause), reason, _ROUNDED_INPUTS)
+        if problem:
+            yield Gap(problem, self._is_warning([key.name for key in cause.keys]))
 
-    def _of_life_table(self) -> Iterator[Problem]:
+    def _of_life_table(self) -> Iterator[Gap]:
         """Hold the YLLs that GBD's deaths give by the stored life table against GBD's own."""
         if not self._artifact.contents.provenance.years_lost_per_death:
             return
-        gaps, affected = {}, []
+        gaps = {}
         for cause in self._artifact.causes:
             if "deaths" in cause.targets:
-                in_gbd = self._gbd[cause.name, "ylls"]
-                gap = in_gbd - self._targets(cause)["ylls"]
-                affected.append(_matters(gap, in_gbd, _YEARS_LOST))
-                if affected[-1].any():
-                    gaps[cause.name] = gap
-        if not gaps:
-            return
-        amount = self._amount(np.add.reduce(list(gaps.values())), "ylls")
-        message = (
-            f"Against GBD's YLLs: {amount}, because the life table does not give GBD's years "
-            f"lost per death {_where(np.logical_or.reduce(affected))}."
-        )
-        yield Problem(
-            verdict="warning",
-            check="exact",
-            message=message,
-            key=structure.LIFE_EXPECTANCY,
-            causes=tuple(gaps),
-            measures=("ylls",),
-            topic="life table",
-        )
+                by_table = self._gbd[cause.name, "deaths"] * self._artifact.years_lost_per_death
+                gaps[cause.name, "ylls"] = self._gbd[cause.name, "ylls"] - by_table
+        reason = "the life table does not give GBD's years lost per death"
+        key = structure.LIFE_EXPECTANCY
+        problem = self._problem("Against GBD's YLLs", gaps, reason, _YEARS_LOST, key)
+        if problem:
+            yield Gap(problem, self._is_warning([key]))
 
-    def _of_cap(self) -> Iterator[Problem]:
-        by_cause = {
-            cause.name: self._burden.lost_to_cap(cause.name) for cause in self._artifact.causes
-        }
-        gaps = {name: gap for name, gap in by_cause.items() if (gap > 0).any()}
-        if not gaps:
-            return
-        lost = np.add.reduce(list(gaps.values()))
-        message = (
-            f"Mortality step: {self._amount(lost, 'deaths')}, because the summed cfr of a "
-            f"mother with several causes is capped at 1 {_where(lost > 0)}."
-        )
-        yield Problem(
-            verdict="warning",
-            check="exact",
-            message=message,
-            causes=tuple(
-                name for name, gap in gaps.items() if self._marks_row(gap, name, "deaths")
-            ),
-            measures=("deaths", "ylls"),
-            topic=("cap", _age_ranges(lost > 0)),
-        )
-
-    def _of_total(self) -> Iterator[Problem]:
-        total = self._gbd[ALL_CAUSES, "deaths"]
-        gap = total - self._burden.all_deaths
-        affected = _matters(gap, total, _ROUNDED_INPUTS)
-        if not affected.any():
-            return
-        reason = self._why_total_differs()
-        amount = self._amount(gap, "deaths")
-        yield Problem(
-            verdict="warning",
-            check="exact",
-            message=f"Against c366: {amount}, because {reason} {_where(affected)}.",
-            key=ALL_MATERNAL_DEATHS.name,
-            causes=(ALL_CAUSES,) if self._marks_row(gap, ALL_CAUSES, "deaths") else (),
-            measures=("deaths",),
-            topic=(ALL_CAUSES, reason, _age_ranges(affected)),
-        )
-
-    def _why_total_differs(self) -> str:
+    def _of_total(self) -> Iterator[Gap]:
+        """Hold the causes' deaths in GBD against its total. Their own gaps are told with them."""
         causes, contents = self._artifact.causes, self._artifact.contents
-        total = self._gbd[ALL_CAUSES, "deaths"]
         parts = sum(self._gbd.get((cause.name, "deaths"), 0.0) for cause in causes)
-        if not _matters(total - parts, total, _ROUNDED_INPUTS).any():
-            return "of the gaps in its subcauses"
-        if contents.kept & {*map(deaths_key, causes), ALL_MATERNAL_DEATHS.name}:
-            return "a merge kept the host's deaths"
-        if RESIDUAL.name in contents.causes:
-            return "the subcauses in the extracts do not add up to it"
-        return "only some causes were built, and no residual,"
+        keys = {*map(deaths_key, causes), ALL_MATERNAL_DEATHS.name}
+        is_warning = self._is_warning(keys)
+        if contents.kept & keys:
+            reason = "a merge kept the host's deaths"
+        elif RESIDUAL.name in contents.causes:
+            reason = "the subcauses in the extracts do not add up to it"
+        else:
+            reason = "only some causes were built, and no residual"
+            is_warning = False
+        problem = self._problem(
+            "Against GBD's total of maternal deaths (c366)",
+            {_TOTAL: self._gbd[_TOTAL] - parts},
+            reason,
+            _ROUNDED_INPUTS,
+            ALL_MATERNAL_DEATHS.name,
+        )
+        if problem:
+            yield Gap(problem, is_warning)
 
-    def _amount(self, gap: Floats, measure: str) -> str:
-        by_draw = self._artifact.number_a_year(gap)
+    def _is_warning(self, keys: Collection[str]) -> bool:
+        """Return whether a gap between inputs is a warning. The build's word on those stands."""
+        if not self._artifact.was_checked_by_this_version:
+            return True
+        return any(
+            (finding.kind, finding.level) == ("inputs_disagree", "warning") and finding.key in keys
+            for finding in self._artifact.contents.findings
+        )
+
+    def _problem(
+        self, title: str, gaps: Measures, reason: str, tolerance: float, key: str | None = None
+    ) -> Problem | None:
+        """Return the gaps in words, or ``None`` if none is beyond the tolerance in any cell."""
+        cells = {row: _matters(gap, self._gbd[row], tolerance) for row, gap in gaps.items()}
+        gaps = {row: gap for row, gap in gaps.items() if cells[row].any()}
+        if not gaps:
+            return None
+        measures = dict.fromkeys(measure for _, measure in gaps)
+        amounts = [self._amount(gaps, measure) for measure in measures]
+        words = "; ".join(words for words, _ in amounts)
+        where = _where(np.logical_or.reduce(list(cells.values())))
+        rows = marked_rows(self._artifact, gaps)
+        return Problem(
+            verdict="warning",
+            check="exact",
+            message=f"{title}: {words}, because {reason} ({where}).",
+            key=key,
+            causes=tuple(dict.fromkeys(cause for cause, _ in rows)),
+            measures=_with_ylls([measure for _, measure in rows]),
+            topic=(title, reason),
+            size=max(share for _, share in amounts),
+        )
+
+    def _amount(self, gaps: Measures, measure: str) -> tuple[str, float]:
+        """Return one measure's gap in words, and as a share of GBD's number."""
+        rows = [row for row in gaps if row[1] == measure]
+        number_a_year = self._artifact.number_a_year
+        by_draw = sum(number_a_year(gaps[row]) for row in rows) + np.zeros(1)
         mean = float(by_draw.mean())
+        in_gbd = sum(float(number_a_year(self._gbd[row]).mean()) for row in rows)
         words = f"{figure(abs(mean))} {MEASURES[measure]} a year {_side(mean)}"
+        share = abs(mean) / in_gbd if in_gbd else 1.0
+        details = [f"{share_in_words(share)} of GBD's"] if in_gbd else []
         if len(by_draw) > 1:
             largest = float(by_draw[np.abs(by_draw).argmax()])
-            words += f" on average ({figure(abs(largest))} {_side(largest)} in the worst draw)"
-        return words
+            details.append(f"{figure(abs(largest))} {_side(largest)} in the worst draw")
+        return f"{words} ({'; '.join(details)})" if details else words, share
 
-    def _marks_row(self, gap: Floats, cause: str, measure: str) -> bool:
-        """Return whether, in any draw, the gap is large enough to count against its table row."""
-        number_a_year = self._artifact.number_a_year
-        name = (cause, measure)
-        total = number_a_year(self._gbd[name] if name in self._gbd else self._burden.rates[name])
-        return bool((number_a_year(np.abs(gap)) > _WORTH_MARKING * total).any())
+
+def _side(shortfall: float) -> str:
+    return "lost" if shortfall >= 0 else "too many"
+
+
+def _with_ylls(measures: list[str]) -> tuple[str, ...]:
+    """Return the measures with the YLLs, if they have the deaths that those follow."""
+    if "deaths" in measures:
+        measures = [*measures, "ylls"]
+    return tuple(dict.fromkeys(measures))

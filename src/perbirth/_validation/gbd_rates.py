@@ -11,6 +11,8 @@ from perbirth._transform.evaluate import evaluate
 from perbirth._transform.graph import Measures
 from perbirth._validation.verdicts import ALL_CAUSES
 
+_WORTH_MARKING = 1e-4  # of a row's total
+
 
 def gbd_rates(artifact: OpenedArtifact) -> Measures:
     """Return them per woman-year, with c366's deaths where all the causes are whole."""
@@ -24,6 +26,18 @@ def gbd_rates(artifact: OpenedArtifact) -> Measures:
     if ALL_MATERNAL_DEATHS.name in artifact.arrays and not artifact.partial_causes:
         rates[ALL_CAUSES, "deaths"] = artifact.arrays[ALL_MATERNAL_DEATHS.name]
     return rates
+
+
+def marked_rows(artifact: OpenedArtifact, gaps: Measures) -> list[tuple[str, str]]:
+    """Return the rows of the table against which a gap is large enough to count, in any draw."""
+    in_gbd = gbd_rates(artifact)
+    marked = []
+    for row, gap in gaps.items():
+        if row in in_gbd:
+            least = _WORTH_MARKING * artifact.number_a_year(in_gbd[row])
+            if (artifact.number_a_year(np.abs(gap)) > least).any():
+                marked.append(row)
+    return marked
 
 
 def deaths_key(cause: Cause) -> str:

@@ -27,27 +27,23 @@ def _check_total(artifact: OpenedArtifact, cause: str, parts: Lifetime) -> Itera
     in_gbd = evaluate(parts.total, artifact.arrays)[:, 0]
     of_cases = evaluate(apply(Function.TOTAL, parts.cases * parts.lifetime), artifact.arrays)[:, 0]
     differs = ~np.isclose(of_cases, in_gbd, rtol=_ARITHMETIC, atol=0)
-    has_reason = _years_with_ylds_left_out(contents, parts) & (of_cases < in_gbd)
-    for is_explained in (False, True):
-        cells = differs & (has_reason == is_explained)
-        if not cells.any():
-            continue
-        year_index, column = np.argwhere(cells)[0]
-        why = "and nothing in the method explains it"
-        if is_explained:
-            why = "because some YLDs have no cases"
+    # The finding has told that loss.
+    is_explained = _years_with_ylds_left_out(contents, parts) & (of_cases < in_gbd)
+    unexplained = differs & ~is_explained
+    if unexplained.any():
+        year_index, column = np.argwhere(unexplained)[0]
         yield Problem(
-            verdict="warning" if is_explained else "fail",
+            verdict="fail",
             check="exact",
             message=(
                 f"{key}: the cases have {of_cases[year_index, column]:.7g} YLDs where GBD has "
                 f"{in_gbd[year_index, column]:.7g} at all ages ({contents.years[year_index]}, "
-                f"draw_{contents.draws[column]}), {why}."
+                f"draw_{contents.draws[column]}), and nothing in the method explains it."
             ),
             key=key,
             causes=(cause,),
             measures=("ylds",),
-            topic=("lifetime", key, is_explained),
+            topic=("lifetime", key),
         )
 
 

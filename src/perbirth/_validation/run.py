@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._text import listing
 from perbirth._transform.graph import Measures
+from perbirth._validation.build_findings import notes_of_build, warnings_of_build
 from perbirth._validation.counted import Counted
 from perbirth._validation.derivations import check_formulas
 from perbirth._validation.exact import ExactCheck
@@ -31,7 +32,7 @@ def run_validation(
     contents = artifact.contents
     if draw is not None and not artifact.damage:
         contents.column_of(draw, contents.draws)  # raises for a draw that it lacks
-    problems = stored_problems(artifact)
+    problems, notes = check_stored(artifact)
     if artifact.damage or not artifact.causes:
         return Validation(contents.location, contents.path, draw, 0, tuple(problems))
 
@@ -48,29 +49,49 @@ def run_validation(
         by_age=tuple(counted.tallies()) if with_tallies else (),
         steps=tuple(counted.steps),
         not_checked=tuple(counted.not_checked),
+        notes=tuple(notes),
+        share_of_deaths_lost=artifact.share_of_deaths_lost,
     )
 
 
-def stored_problems(artifact: OpenedArtifact) -> list[Problem]:
-    """Return the problems of the first two checks, which need no simulation."""
+def check_stored(artifact: OpenedArtifact) -> tuple[list[Problem], list[str]]:
+    """Return the problems and the notes of the first two checks, which need no simulation."""
     if artifact.damage:
-        return [
+        problems = [
             Problem(verdict="fail", check="structure", message=str(damage), key=damage.key)
             for damage in artifact.damage
         ]
+        return problems, []
     problems = list(check_formulas(artifact))
     problems += _of_edits(artifact, problems)
     problems += check_lifetime(artifact)
-    problems += check_series(artifact)
+    if not artifact.was_checked_by_this_version:
+        problems += check_series(artifact)
     if artifact.partial_causes:
         message = (
             "Not held against GBD, since the merge kept some of the host's keys: "
             f"{listing(artifact.partial_causes)}."
         )
         problems.append(Problem(verdict="warning", check="structure", message=message))
-    if artifact.causes:
-        problems += ExactCheck(artifact, gbd_rates(artifact)).problems()
-    return problems
+    problems += warnings_of_build(artifact)
+    notes = [*notes_of_build(artifact), *_notes_on_anemia(artifact)]
+    exact = ExactCheck(artifact)
+    problems += exact.failures()
+    for gap in exact.gaps():
+        if gap.is_warning:
+            problems.append(gap.problem)
+        else:
+            notes.append(gap.problem.message)
+    return problems, notes
+
+
+def _notes_on_anemia(artifact: OpenedArtifact) -> Iterator[str]:
+    for cause in artifact.causes:
+        if cause.ylds_with_anemia:
+            yield (
+                f"{cause.title}: the YLDs are without anemia, in GBD's figure here too. The figure "
+                "that GBD publishes includes anemia, and is higher."
+            )
 
 
 def _of_edits(artifact: OpenedArtifact, so_far: Sequence[Problem]) -> list[Problem]:

@@ -9,39 +9,33 @@ from perbirth._checks import OF_ANY_SERIES, check
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.estimates import Estimate, Inputs, Lineage
-from perbirth._model.findings import summarize
 from perbirth._model.gbd import Series
 from perbirth._text import spans
 from perbirth._validation.verdicts import Problem
 
-_REPEATED = ("implausible", "mixed_up", "rounded")
-
 
 def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
-    """What the build found stands for its key, since the build saw each series and its file."""
-    contents = artifact.contents
-    recorded = [finding for finding in contents.findings if finding.kind in _REPEATED]
-    for line in summarize(recorded, "warning", len(contents.draws)):
-        yield _warning(line.kind, line.key, line.text)
-    told = {(finding.kind, finding.key) for finding in recorded}
-    # A mix-up of many series goes by one of them, which need not be the same one here.
-    has_mix_up = any(finding.kind == "mixed_up" for finding in recorded)
+    """Yield what the build did not find. It saw each series and its file, and so knew better."""
+    findings = artifact.contents.findings
+    told = {(finding.kind, finding.key) for finding in findings if finding.level == "warning"}
+    kinds_told = {kind for kind, _ in told}
 
     summands = _summands(artifact)
     key_of: dict[Series | None, str] = {parts[0]: name for name, parts in summands.items()}
     inputs = _inputs(artifact, summands)
     for note in check(inputs, OF_ANY_SERIES):
         key = key_of.get(note.series)
-        is_told = (note.kind, key) in told or (has_mix_up and note.kind == "mixed_up")
+        # A mix-up of many series goes by one of them, which need not be the same one here.
+        is_told = note.kind in kinds_told if note.kind == "mixed_up" else (note.kind, key) in told
         if note.level == "warning" and not is_told:
-            years = spans(inputs.years_of(note))
-            yield _warning(note.kind, key, f"{note.kind}: {note.message} ({years})")
-
-
-def _warning(kind: str, key: str | None, text: str) -> Problem:
-    return Problem(
-        verdict="warning", check="plausible", message=f"{text}.", key=key, topic=(kind, key)
-    )
+            yield Problem(
+                verdict="warning",
+                check="plausible",
+                message=f"{note.kind}: {note.message} ({spans(inputs.years_of(note))}).",
+                key=key,
+                topic=(note.kind, key, note.topic or note.message),
+                size=note.size or 0.0,
+            )
 
 
 def _summands(artifact: OpenedArtifact) -> dict[str, tuple[Series, ...]]:

@@ -33,8 +33,10 @@ class Problem:
     key: str | None = None
     causes: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
-    # For perbirth's own use: problems that differ only in their figures have the same topic.
+    # The rest is for perbirth's own use: the fields of its ``Message``, and its few words.
     topic: Hashable = field(default=None, kw_only=True, compare=False, repr=False)
+    size: float = field(default=0.0, kw_only=True, compare=False, repr=False)
+    brief: str | None = field(default=None, kw_only=True, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,10 @@ class Validation:
     # These two are filled only for a user's results.
     steps: tuple[Step, ...] = ()
     not_checked: tuple[str, ...] = ()
+    # What is worth knowing, but has no bearing on the verdict.
+    notes: tuple[str, ...] = ()
+    # What clips and the cap on the summed case fatality lose, over all causes, years and draws.
+    share_of_deaths_lost: float | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -148,6 +154,22 @@ class Validation:
     def passed(self) -> bool:
         """True where there are at most warnings."""
         return self.verdict != "fail"
+
+
+def urgency(validation: Validation) -> tuple[int, float]:
+    """Return the key that sorts validations with the worst first."""
+    rank = ("fail", "warning", "pass").index(validation.verdict)
+    lost = validation.share_of_deaths_lost if validation.problems else None
+    return rank, -(lost or 0.0)
+
+
+def main_reason(validation: Validation) -> str:
+    """Return its worst problem in few words, and how many others it has."""
+    if not validation.problems:
+        return ""
+    first, *others = validation.problems
+    reason = first.brief or first.message.removesuffix(".")
+    return f"{reason} (and {len(others)} more)" if others else reason
 
 
 def worst(problems: Sequence[Problem]) -> Verdict:

@@ -142,7 +142,7 @@ def _sum_up(source: ArtifactSource, by_age: bool, for_pool: bool) -> _SummedArti
         identity=identity,
         summary=summary,
         pool_member=pool_member if for_pool else None,
-        has_warnings=count_warnings(contents.findings) > 0,
+        has_warnings=count_warnings(artifact.findings) > 0,
         partial_causes=artifact.partial_causes,
     )
 
