@@ -11,7 +11,7 @@ from tables.nodes import filenode
 from vivarium.artifact import Artifact
 
 import perbirth
-from invented import SBR_KEY, SEPSIS, extracts
+from invented import SBR_KEY, SEPSIS, but_flat_asfr, extracts
 from tampering import edit, plant_trap, repack, set_provenance
 
 
@@ -99,7 +99,7 @@ def test_an_artifact_of_format_1_opens_whole(root, tmp_path):
     assert len(dict(artifact)) == 65 and artifact.draws == (0, 1, 2)
     assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
     # Its invented SBR of 0.25 is beyond any real one, which the build of its day did not notice.
-    (problem,) = perbirth.validate(artifact, simulants=10_000).problems
+    (problem,) = but_flat_asfr(perbirth.validate(artifact, simulants=10_000).problems)
     assert (problem.verdict, problem.check, problem.key) == ("warning", "plausible", SBR_KEY)
     (outcome,) = perbirth.build(extracts().values(), tmp_path / "new")
     shutil.copy(path, outcome.path)
@@ -114,7 +114,7 @@ def test_an_artifact_of_format_2_opens_whole(root, tmp_path):
     artifact = perbirth.read(path)
     assert len(dict(artifact)) == 66 + 3 + 7 and artifact.provenance["format_version"] == 2
     assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
-    assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(artifact, simulants=10_000).problems)
 
 
 def test_an_artifact_of_format_3_opens_whole(root, tmp_path):
@@ -124,7 +124,7 @@ def test_an_artifact_of_format_3_opens_whole(root, tmp_path):
     assert len(dict(artifact)) == 66 and artifact.provenance["format_version"] == 3
     assert artifact.provenance["years_lost_per_death"] and artifact.draws == (0, 1, 2)
     assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.002)
-    assert perbirth.validate(artifact, simulants=10_000).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(artifact, simulants=10_000).problems)
 
 
 def test_columns_keep_their_order_after_vivarium_writes_a_key_back(path, demo, cli):

@@ -34,13 +34,12 @@ def test_one_remedy_for_all(cli, downloads, tmp_path):
 
 
 def test_warnings_that_differ_only_in_their_figures(cli, clipped, tmp_path):
-    others = f"in 5 more: {', '.join(NAMES[1:])}"
+    *others, worst = NAMES
     log = cli("build", clipped, "-o", tmp_path / "out").stderr
-    assert log.count("set to 1 from above 1") == 1 and others in log
-    text = cli("validate", tmp_path / "out", "--simulants", 0).stdout
-    assert text.count("was clipped to 1") == 1 and others in text
+    assert log.count("deaths from sepsis are lost") == 1 and f"warning: {worst}: clipped" in log
+    assert f"in 5 more: {', '.join(reversed(others))}" in log
     each = cli("build", clipped, "-o", tmp_path / "again", "-v").stderr
-    assert each.count("set to 1 from above 1") == len(NAMES)
+    assert each.count("deaths from sepsis are lost") == len(NAMES)
 
 
 def test_files_that_are_all_unreadable_alike(cli, tmp_path):

@@ -3,7 +3,17 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import HEMORRHAGE, HYPERTENSION, LOSS, OBSTRUCTION, RESIDUAL, SEPSIS, extracts, put
+from invented import (
+    HEMORRHAGE,
+    HYPERTENSION,
+    LOSS,
+    OBSTRUCTION,
+    RESIDUAL,
+    SEPSIS,
+    extracts,
+    put,
+    with_age_pattern,
+)
 
 FIRST = {"age_group_id": 7}
 
@@ -31,8 +41,8 @@ def first_row(artifact, key):
 
 
 def test_sound_data_has_no_findings(frames):
-    others = [one for one in derive(frames).findings if "postpartum_fraction" not in one.key]
-    assert [one.level for one in others] == ["info"] and "same at every age" in others[0].message
+    findings = derive(with_age_pattern(frames)).findings
+    assert [finding for finding in findings if "postpartum_fraction" not in finding.key] == []
 
 
 def test_zero_over_zero_is_zero_without_a_finding(frames):
@@ -94,7 +104,7 @@ def test_summed_cfr_gives_the_share_of_deaths_lost(frames, cfr, level, share):
     (finding,) = (one for one in findings if one.kind == "cfr_sum_above_one")
     # 250,000 x 0.08 x 0.16 women have both, and each loses 2 cfr - 1 deaths.
     # All ages and draws together have 26,550 + 60,000 cfr deaths.
-    assert finding.level == level and f"loses {share} of" in finding.message
+    assert finding.level == level and finding.message.startswith(f"{share} of the deaths")
 
 
 def test_pregnancy_loss_is_not_summed_with_the_causes_of_birth(frames):
@@ -128,6 +138,7 @@ def test_a_clip_says_what_share_of_the_deaths_it_loses():
         for one in derive(frames).findings
         if one.kind == "clipped" and one.level == "warning"
     ]
-    assert message.endswith(
-        "1.7% of the location's deaths of this cause and 0.23% of all its deaths"
+    assert message.startswith(
+        "1.7% of the deaths from sepsis are lost (0.23% of all maternal deaths). "
+        "The case fatality came to as much as 4, and was clipped to 1."
     )

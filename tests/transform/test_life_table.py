@@ -9,6 +9,7 @@ from invented import (
     ASSUMPTIONS,
     SEPSIS,
     YEARS_LOST,
+    but_flat_asfr,
     download,
     draw_rows,
     found,
@@ -57,7 +58,7 @@ def test_the_life_table_gives_gbds_years_per_death(frames, form):
     (row,) = [one for one in result.comparisons if (one.cause, one.measure) == (SEPSIS, "ylls")]
     deaths = artifact[f"cause.{SEPSIS}.cause_specific_mortality_rate"]["draw_0"].to_numpy() * 1e6
     assert row.gbd == pytest.approx(deaths @ list(YEARS_LOST.values()))
-    assert row.expected == pytest.approx(row.gbd, rel=0.003) and result.verdict == "pass"
+    assert row.expected == pytest.approx(row.gbd, rel=0.003) and not but_flat_asfr(result.problems)
 
 
 def test_ones_own_table_wins_and_is_held_against_gbds_ylls(frames, cli, tmp_path):
@@ -65,8 +66,9 @@ def test_ones_own_table_wins_and_is_held_against_gbds_ylls(frames, cli, tmp_path
     artifact = perbirth.read(outcome.path)
     assert (at_midpoints(artifact)[0], source(artifact)) == (pytest.approx(70), "file")
     assert "by the life table among the extracts" in cli("show", outcome.path).stdout
-    (problem,) = perbirth.validate(artifact, simulants=0).problems
-    assert problem.verdict == "warning" and "Against GBD's YLLs" in problem.message
+    result = perbirth.validate(artifact, simulants=0)
+    assert any("Against GBD's YLLs" in note for note in result.notes)
+    assert not but_flat_asfr(result.problems)
 
 
 def test_overridden_deaths_do_not_bend_the_table(frames):

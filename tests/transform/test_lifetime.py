@@ -17,6 +17,7 @@ from invented import (
     OLDER_AGES,
     SEPSIS,
     WOMEN,
+    but_flat_asfr,
     extracts,
     for_lifetime,
     found,
@@ -69,7 +70,7 @@ def test_fistula_by_hand(frames, rate):
     np.testing.assert_allclose(acute, 0.0044388)
     np.testing.assert_allclose(lifetime, 0.0044388 + k * years)
     assert inc @ lifetime == pytest.approx(yld.sum() + later.sum() / 2, rel=1e-12)
-    assert perbirth.validate(artifact, simulants=0).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(artifact, simulants=0).problems)
 
 
 def test_infertility_by_hand(frames):
@@ -116,7 +117,7 @@ def test_without_s675_sepsis_gets_neither_key(frames):
         OBSTRUCTION
     ] * 2
     assert "no YLDs of s675" in found(artifact, "long_term_ylds", "info")[0]
-    assert perbirth.validate(artifact, simulants=0).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(artifact, simulants=0).problems)
 
 
 def test_an_age_with_no_cases_stores_zero_and_loses_no_fistula(frames):
@@ -134,7 +135,7 @@ def test_ylds_with_no_cases_to_carry_them_are_a_warning(frames, cause, ages):
     assert any("no cases at any age" in one for one in found(artifact, "zero_denominator"))
     result = perbirth.validate(artifact, simulants=0)
     assert result.passed and any(
-        "some YLDs have no cases" in one.message for one in result.problems
+        "long-term YLDs are left out" in one.message for one in result.problems
     )
 
 
@@ -198,7 +199,7 @@ def test_the_keys_survive_a_merge(frames, tmp_path):
     host = write_host(tmp_path / "host.hdf", perbirth.read(outcome.path), draws=[0, 2])
     perbirth.merge(outcome.path, host, host)
     assert Artifact(host).load(f"cause.{SEPSIS}.ylds_per_case_lifetime").shape == (50, 2)
-    assert perbirth.validate(host, simulants=0).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(host, simulants=0).problems)
 
 
 def test_in_a_cohort_it_is_nearer_the_truth_by_as_much_as_the_manual_says(root):

@@ -14,6 +14,7 @@ from invented import (
     DEPRESSION,
     HEMORRHAGE,
     SEPSIS,
+    but_flat_asfr,
     download,
     scale,
     where,
@@ -49,7 +50,7 @@ def test_the_subcauses_add_up_to_c366_and_have_its_interval(factor):
     np.testing.assert_allclose(summed(artifact), deaths(artifact, TOTAL), rtol=1e-12)
     for draws, due in ((summed(artifact), factor), (deaths(artifact, SEPSIS), 1.25)):
         np.testing.assert_allclose(np.log(draws).std(axis=1), math.log(due) / 1.96, rtol=0.05)
-    assert perbirth.validate(artifact, simulants=0).verdict == "pass"
+    assert not but_flat_asfr(perbirth.validate(artifact, simulants=0).problems)
 
 
 def test_without_c366_the_subcauses_are_correlated_as_is_usual():
@@ -62,8 +63,10 @@ def test_a_gap_in_the_means_is_kept_and_reported():
     artifact = derive(scale(download(), 1.005, cause_id=366, age_id=9))
     ratio = deaths(artifact, TOTAL).mean(axis=1) / summed(artifact).mean(axis=1)
     np.testing.assert_allclose(ratio, [1, 1, 1.005, 1, 1, 1, 1, 1, 1], atol=5e-4)
-    (problem,) = perbirth.validate(artifact, simulants=0).problems
-    assert "do not add up to it at ages 20-24" in problem.message
+    # The gap is too small for a warning in the build, and so it is a note here.
+    result = perbirth.validate(artifact, simulants=0)
+    assert any("do not add up to it (ages 20-24" in note for note in result.notes)
+    assert not but_flat_asfr(result.problems)
 
 
 @pytest.mark.parametrize(("setting", "due"), [(0, 0), (0.5, 0.57), (0.8, 0.8), (1, 1)])

@@ -19,11 +19,13 @@ from invented import (
     RESIDUAL,
     SBR_KEY,
     SEPSIS,
+    but_flat_asfr,
     download,
     extracts,
     for_lifetime,
     put,
     scale,
+    with_age_pattern,
     without,
 )
 from perbirth._model.needs import KEYS
@@ -74,7 +76,7 @@ def one_draw():
 def test_the_graph_gives_back_the_numbers_that_went_in(frames):
     result = check(frames)
     rows = table(result)
-    assert result.verdict == "pass"
+    assert not but_flat_asfr(result.problems)
     # Over the nine ages, deaths grow to 45 times those at 10-14, cases to 12.6 and YLDs to 27.
     by_hand = {
         (HYPERTENSION, "cases"): 20_000 * 12.6,
@@ -170,7 +172,7 @@ def test_an_artifact_that_vivarium_has_written_to_passes(path):
         "metadata.findings",
     ):
         edit(path, key, lambda value: value)
-    assert check(path).verdict == "pass"
+    assert not but_flat_asfr(check(path).problems)
 
 
 def test_a_recorded_clip_is_a_warning_that_counts_the_loss(one_draw):
@@ -178,9 +180,13 @@ def test_a_recorded_clip_is_a_warning_that_counts_the_loss(one_draw):
     result = check(one_draw)
     assert result.verdict == "warning"
     # The risk would be 2, so half of the 500,000 cases, 80 deaths and 120 YLDs have no birth.
-    expected = "250,000 cases a year lost; 40 deaths a year lost; 60 YLDs a year lost, "
-    expected += "because incidence_risk was clipped"
-    assert expected in messages(result, "warning")
+    # All ages have 964,000 cases and 3,600 deaths of sepsis, and 25,650 deaths of any cause.
+    (problem,) = [problem for problem in result.problems if problem.check == "exact"]
+    assert "26% of the cases of sepsis are lost" in problem.message
+    assert "with them 1.1% of its deaths (0.16% of all maternal deaths)" in problem.message
+    assert result.share_of_deaths_lost == pytest.approx(40 / 25_650)
+    row = table(result)[SEPSIS, "ylds"]
+    assert row.gbd - row.expected == pytest.approx(60) and row.verdict == "warning"
 
 
 def test_a_clip_that_no_finding_records_fails(one_draw, tmp_path):
@@ -196,7 +202,9 @@ def test_the_cap_is_worked_out_over_the_combinations(one_draw):
     put(one_draw["deaths"], 24_000, cause_id=368, **FIRST)
     result = check(one_draw, causes=[HYPERTENSION, SEPSIS])
     rows = table(result)
-    assert result.verdict == "warning" and "1,600 deaths a year lost" in messages(result, "warning")
+    # The other ages have 7,920 deaths.
+    assert result.share_of_deaths_lost == pytest.approx(1600 / (42_000 + 7920))
+    assert "cfr_sum_above_one: 3.2% of the deaths" in messages(result, "warning")
     for cause, lost in ((HYPERTENSION, 960), (SEPSIS, 640)):
         assert rows[cause, "deaths"].gbd - rows[cause, "deaths"].expected == pytest.approx(lost)
 
@@ -205,24 +213,34 @@ def test_sequelae_that_do_not_add_up(one_draw):
     put(one_draw["sequelae"], 0.09, sequela_id=180, measure_id=6, **FIRST)
     result = check(one_draw)
     assert result.verdict == "warning"
-    assert "100 deaths a year lost; 105 YLDs a year lost, because the sequelae's" in messages(
-        result, "warning"
-    )
+    assert (
+        "100 deaths a year lost (1.1% of GBD's); 105 YLDs a year lost (1.9% of GBD's), because the "
+        "sequelae's"
+    ) in messages(result, "warning")
 
 
 @pytest.mark.parametrize(
-    ("file", "columns", "ids", "words"),
+    ("file", "columns", "ids", "lost"),
     [
-        ("como", ["draw"], {"cause_id": 368, "measure_id": 6}, "80 deaths a year lost; 120 YLDs"),
-        ("sequelae", ["draw"], {"measure_id": 6}, "200 deaths a year lost; 210 YLDs"),
-        ("covariates", ["mean", "lower", "upper"], {}, "20,000 cases a year lost; 100 deaths"),
+        ("como", ["draw"], {"cause_id": 368, "measure_id": 6}, {SEPSIS: 80}),
+        ("sequelae", ["draw"], {"measure_id": 6}, {HEMORRHAGE: 200}),
+        (
+            "covariates",
+            ["mean", "lower", "upper"],
+            {},
+            {HYPERTENSION: 100, OBSTRUCTION: 30, HEMORRHAGE: 200, SEPSIS: 80, RESIDUAL: 100},
+        ),
     ],
 )
-def test_events_with_nobody_to_happen_to(one_draw, file, columns, ids, words):
+def test_events_with_nobody_to_happen_to(one_draw, file, columns, ids, lost):
     for column in columns:
         put(one_draw[file], 0, column, **ids, **FIRST)
     result = perbirth.validate(perbirth.derive(one_draw.values()), simulants=50_000)
-    assert result.verdict == "warning" and words in messages(result, "warning")
+    assert result.verdict == "warning"
+    assert result.share_of_deaths_lost == pytest.approx(sum(lost.values()) / 25_650)
+    for cause, deaths in lost.items():
+        row = table(result)[cause, "deaths"]
+        assert row.gbd - row.expected == pytest.approx(deaths) and row.verdict == "warning"
 
 
 def test_a_gap_against_c366_is_a_warning():
@@ -230,7 +248,7 @@ def test_a_gap_against_c366_is_a_warning():
     put(frames["deaths"], 600, cause_id=366, **FIRST)
     result = check(frames)
     assert table(result)["maternal_disorders", "deaths"].verdict == result.verdict == "warning"
-    assert "30 deaths a year lost, because the subcauses in the extracts do not add up" in messages(
+    assert "30 deaths a year lost (0.12% of GBD's), because the subcauses" in messages(
         result, "warning"
     )
 
@@ -264,6 +282,7 @@ def test_the_command_prints_a_table_and_goes_on_after_a_bad_file(demo, cli, tmp_
         20_000,
         "--draw",
         7,
+        "-v",
         status=1,
     )
     assert "absent.hdf" in result.stderr and "3 of 4 artifacts passed" in result.stdout
@@ -282,15 +301,16 @@ def test_the_command_prints_a_table_and_goes_on_after_a_bad_file(demo, cli, tmp_
     )
 
 
-def test_a_trifling_gap_is_told_but_marks_no_row(demo):
+def test_a_clip_is_told_once_and_marks_only_its_own_rows(demo):
     result = check(demo / "artifacts/demoland.hdf")
-    assert "Mortality step" in messages(result, "warning")
+    assert [problem.key for problem in result.problems] == [f"cause.{SEPSIS}.case_fatality_rate"]
     marked = {name for name, row in table(result).items() if row.verdict != "pass"}
     assert {(SEPSIS, "deaths"), (SEPSIS, "ylls")} <= marked
     assert {cause for cause, _ in marked} <= {SEPSIS, "maternal_disorders"}
 
 
 def test_an_implausible_rate_is_found_without_the_findings(frames, tmp_path):
+    frames = with_age_pattern(frames)
     scale(frames["como"], 1e-3, cause_id=368, measure_id=3)
     (outcome,) = perbirth.build(frames.values(), tmp_path)
     assert "YLDs of c368" in messages(check(outcome.path), "warning")
