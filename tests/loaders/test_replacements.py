@@ -6,7 +6,17 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASSUMPTIONS, download, draw_rows, extracts, found, put, save, warnings_of
+from invented import (
+    ASSUMPTIONS,
+    download,
+    draw_rows,
+    extracts,
+    found,
+    put,
+    save,
+    warnings_of,
+    with_age_pattern,
+)
 
 GOOD = draw_rows(3, {370: 9e-4})
 
@@ -15,9 +25,10 @@ GOOD = draw_rows(3, {370: 9e-4})
 def build(frames, cli, tmp_path):
     def run(patch=GOOD, status=0, settings=None):
         (tmp_path / "settings.yaml").write_text(json.dumps(settings or {}))
-        patches = save({"patch": patch}, tmp_path / "patches")
+        patches = save(with_age_pattern({"patch": patch}), tmp_path / "patches")
+        folder = save(with_age_pattern(frames), tmp_path / "in")
         options = ("--override", patches, "--config", tmp_path / "settings.yaml", "--strict")
-        return cli("build", save(frames, tmp_path / "in"), *options, "-o", tmp_path, status=status)
+        return cli("build", folder, *options, "-o", tmp_path, status=status)
 
     return run
 
@@ -71,7 +82,7 @@ def test_a_location_that_the_stillbirth_file_lacks(tmp_path):
     sbr = frames["covariates"].query("covariate_id == 2267 and location_id == 1")
     config = {"stillbirth_ratio_file": save({"sbr": sbr}, tmp_path) / "sbr.csv"}
     aland, beland = perbirth.build(frames.values(), tmp_path, config=config)
-    assert not aland.warnings and "sbr.csv has no figure" in found(beland, "unused_input")[0]
+    assert not warnings_of(aland) and "sbr.csv has no figure" in found(beland, "unused_input")[0]
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from perbirth._loaders.replacements import Replaced
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
+from perbirth._model.findings import Finding, new_finding
 from perbirth._model.places import Location
 from perbirth._settings.schema import AcceptedWarning, Settings
 
@@ -56,21 +57,27 @@ class BuildPlan:
                 file_name=self.file_names[place.location],
                 recipe=self.recipe,
                 named_by=place.named_by,
-                accept=self._accepted_at(place),
+                accept=self._accepted_for(self.index.accepted_names_of(place)),
             )
 
     def warn_of_unplaced(self) -> int:
         """Log the warnings that belong to no location, and return how many are not accepted."""
         unaccepted = 0
-        for place, finding in self.index.replacements.unknown_locations():
-            if place in self.places:
-                continue
-            if any(entry.covers(finding) for entry in self._accepted_at(place)):
+        for names, finding in self._unplaced_warnings():
+            if any(entry.covers(finding) for entry in self._accepted_for(names)):
                 log.warning("%s: %s%s", finding.kind, finding.message, ACCEPTED_MARK)
             else:
                 log.warning("%s: %s", finding.kind, finding.message)
                 unaccepted += 1
         return unaccepted
+
+    def _unplaced_warnings(self) -> Iterator[tuple[set[str], Finding]]:
+        """Yield each warning of no built location, with the names by which it can be accepted."""
+        for place, finding in self.index.replacements.unknown_locations():
+            if place not in self.places:
+                yield self.index.accepted_names_of(place), finding
+        for name, message in self.index.unknown_names(self.places):
+            yield {name}, new_finding(kind="unused_input", level="warning", message=message)
 
     def warn_of_unused(self, used: Mapping[Location, Replaced]) -> None:
         """Log what was given to replace other data, but was used by no location."""
@@ -83,9 +90,8 @@ class BuildPlan:
         """The lines to add to an error that says that a series is missing."""
         return _remarks_on_unusable_data(self.extracts)
 
-    def _accepted_at(self, place: Place) -> tuple[AcceptedWarning, ...]:
-        """Return the entries of the setting accept that hold for this place."""
-        names = self.index.names_of(place)
+    def _accepted_for(self, names: set[str]) -> tuple[AcceptedWarning, ...]:
+        """Return the entries of the setting accept that hold for a place with these names."""
         return tuple(
             entry
             for entry in self.settings.accept

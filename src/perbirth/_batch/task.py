@@ -113,7 +113,7 @@ def _require_no_warnings(result: TaskResult, destination: Destination) -> None:
         problem = f"it has {counted(unaccepted, 'warning')}"
         topic = "strict"
     elif destination.shared_warnings:
-        problem = "an override has rows for no location"
+        problem = "an override or a setting is used by no location"
         topic = None
     else:
         return

@@ -1,19 +1,27 @@
 """The locations of the extracts, and the way to each one's rows."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from perbirth._arrays import Ints, grouped
 from perbirth._errors import InputError
 from perbirth._loaders.downloads import Downloads
 from perbirth._loaders.extracts import Extracts
-from perbirth._loaders.layouts.locations import Place, meant_by
+from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.rows import PLACE, Rows
 from perbirth._loaders.layouts.sources import ORDINARY
+from perbirth._loaders.layouts.stillbirths import is_covered
+from perbirth._loaders.named_figures import NamedFigures, NameFinder, quoted
 from perbirth._loaders.replacements import Replacements
-from perbirth._loaders.series.assumptions import assumed_at, named_in, near_misses
+from perbirth._loaders.series.assumptions import (
+    assumed_series,
+    stillbirth_ratios,
+    stillbirth_setting,
+)
 from perbirth._loaders.series.location_data import LocationData
+from perbirth._model import gbd
 from perbirth._model.estimates import Note
+from perbirth._model.gbd import Series
 from perbirth._settings.schema import Settings
 from perbirth._text import listing, printable
 
@@ -28,37 +36,66 @@ class LocationIndex:
         self._settings = settings
         self._rows_by_token = _rows_by_token(extracts.rows)
         self._downloads = Downloads(extracts.inventories)
-        self._places_by_name = {
-            name: meant_by(name, self.places, extracts.cause_places)
-            for name in _location_names_in(settings)
+        self._finder = NameFinder(self.places, extracts.cause_places)
+        self._places_by_accepted_name = {
+            name: self._finder.fitting(name) for entry in settings.accept for name in entry.location
         }
-        self._unmatched_names = [
-            name for name in named_in(settings.assumptions) if not self._places_by_name[name]
-        ]
+        self._named_figures: list[NamedFigures] = []
+        assumptions = settings.assumptions
+        self._stillbirth_ratios = self._match(
+            stillbirth_setting(assumptions),
+            stillbirth_ratios(assumptions),
+            "stillbirth ratios",
+            gbd.SBR,
+        )
+        self._severe_fractions = self._match(
+            "assumptions.severe_fraction", assumptions.severe_fraction.items()
+        )
 
-    def names_of(self, place: Place) -> set[str]:
-        """Return the names in the settings that stand for the place."""
-        return {name for name, places in self._places_by_name.items() if place in places}
+    def _match(
+        self,
+        setting: str,
+        figures: Iterable[tuple[str, float]],
+        noun: str = "figures",
+        series: Series | None = None,
+    ) -> NamedFigures:
+        """Return a setting's figures by location, and see to the warnings on their names."""
+        matched = NamedFigures(setting, figures, self._finder, noun=noun, series=series)
+        self._named_figures.append(matched)
+        return matched
+
+    def accepted_names_of(self, place: Place) -> set[str]:
+        """Return the names in the setting accept that stand for the place."""
+        return {name for name, places in self._places_by_accepted_name.items() if place in places}
+
+    def unknown_names(self, built: Sequence[Place]) -> Iterator[tuple[str, str]]:
+        """Yield each name in the settings that stands for no place at all, with its warning."""
+        for figures in self._named_figures:
+            yield from figures.unknown_names(built)
+        for name in self._places_by_accepted_name:
+            # An id may be that of any country, and a wrong one here changes no value.
+            if not name.isdigit() and self._finder.is_unknown(name):
+                reason = self._finder.describe_unknown(name)
+                yield name, f"accept: nothing is accepted for {quoted(name)}, {reason}"
 
     def given(self, place: Place) -> LocationData:
         """Return all that the inputs and the settings give for a place."""
-        assumptions = self._settings.assumptions
         sbr_file = self._settings.stillbirth_ratio_file
-        names = self.names_of(place)
         refusal = self._refusal_of_ambiguous_name(place)
         try:
-            assumed = assumed_at(place, names, assumptions)
+            assumed = assumed_series(
+                self._stillbirth_ratios.at(place),
+                self._severe_fractions.at(place),
+                self._settings.assumptions.hemorrhage_ylds_per_case,
+            )
         except InputError as error:
             assumed = {}
             refusal = str(error)
 
         stillbirths = self._extracts.stillbirths.rows_of(place)
-        stillbirth_tables: tuple[str, ...] = ()
-        misspelt_names: tuple[str, ...] = ()
-        if names.isdisjoint(named_in(assumptions)):
-            stillbirth_tables = tuple(self._extracts.stillbirths.files)
-            misspelt_names = tuple(near_misses(place, self._unmatched_names))
-        else:
+        stillbirth_tables = tuple(self._extracts.stillbirths.files)
+        if self._stillbirth_ratios.is_named(place):
+            stillbirth_tables = ()
             # A ratio that the settings give this place yields only to a table that replaces data.
             stillbirths = [rows for rows in stillbirths if rows.origin.source.priority != ORDINARY]
 
@@ -69,9 +106,10 @@ class LocationIndex:
             assumed=assumed,
             refusal=refusal,
             notes=tuple(self._notes(place)),
-            near_misses=misspelt_names,
             stillbirths=tuple(stillbirths),
             stillbirth_tables=stillbirth_tables,
+            is_covered_by_igme=bool(stillbirth_tables) and is_covered(place),
+            doubt_on_country=place.doubt if place.name_in_doubt else None,
             sbr_file=printable(sbr_file.name) if sbr_file else None,
             next_parts=self._downloads.next_parts,
         )
@@ -94,9 +132,26 @@ class LocationIndex:
     def _notes(self, place: Place) -> Iterator[Note]:
         yield from self.replacements.notes_on_unusable_rows(place)
         yield from self._downloads.notes(place.tokens)
+        for figures in self._named_figures:
+            yield from figures.notes(place)
+        if place.name_in_doubt:
+            yield from self._notes_on_name_in_doubt(place)
         contradictions = self._contradictions(place)
         if contradictions:
             yield _note_on_contradictions(contradictions)
+
+    def _notes_on_name_in_doubt(self, place: Place) -> Iterator[Note]:
+        """Yield a warning wherever a place that may be a state or a country was taken for one."""
+        guesses = [
+            f"this location was built for {quoted(request)}"
+            for request in self._settings.locations
+            if place.is_doubtful_match(request) and place.location.id is None
+        ]
+        if len(place.tokens) > 1:
+            kind = "country" if place.countries else "state"
+            guesses.append(f"rows that have only a name were joined to those of the {kind}")
+        for guess in guesses:
+            yield Note(message=f"{guess}, but {place.doubt}", kind="unused_input", level="warning")
 
     def _contradictions(self, place: Place) -> set[str]:
         """Return the ways in which the place's rows have an id and a name that disagree."""
@@ -127,13 +182,6 @@ def _rows_by_token(pieces: Sequence[Rows]) -> dict[int, list[tuple[Rows, Ints]]]
         for token, members in grouped(rows.ids[:, PLACE]):
             by_token[token].append((rows, members))
     return by_token
-
-
-def _location_names_in(settings: Settings) -> list[str]:
-    names = list(named_in(settings.assumptions))
-    for accepted in settings.accept:
-        names += accepted.location
-    return names
 
 
 def _note_on_contradictions(contradictions: set[str]) -> Note:

@@ -72,13 +72,17 @@ def _fill_from_preset(settings: Settings, name: str) -> Settings:
 
 
 def _overlay_assumptions(preset: Assumptions, given: Assumptions) -> Assumptions:
-    """Return the given assumptions over the preset's, with the stillbirth ratios of both."""
+    """Return the given assumptions over the preset's, with the figures by location of both."""
     if EVERYWHERE in given.stillbirth_rate_per_1000:
         # The user's rate for all locations takes the place of the preset's ratio.
         ratios = dict(given.stillbirth_ratio)
     else:
         ratios = preset.stillbirth_ratio | given.stillbirth_ratio
-    return _overlay(preset, given).model_copy(update={"stillbirth_ratio": ratios})
+    by_location = {
+        "stillbirth_ratio": ratios,
+        "severe_fraction": preset.severe_fraction | given.severe_fraction,
+    }
+    return _overlay(preset, given).model_copy(update=by_location)
 
 
 class _UniqueKeyLoader(yaml.SafeLoader):
@@ -147,7 +151,8 @@ def _without_blanks(values: Mapping[str, Any]) -> dict[str, Any]:
 def _describe_problem(problem: Mapping[str, Any]) -> str:
     """Return one of pydantic's errors in our words."""
     keys = problem["loc"]
-    setting = ".".join(map(str, keys))
+    # A bare figure is kept under a key that the user did not write.
+    setting = ".".join(map(str, keys)).removesuffix(f".{EVERYWHERE}")
     if problem["type"] == "extra_forbidden":
         known = list(_section_of(keys).model_fields)
         hint = suggestion(str(keys[-1]), known) or f" Known: {', '.join(known)}."

@@ -84,7 +84,7 @@ class Assumptions(_Section):
     stillbirth_rate_per_1000: Annotated[
         dict[NameOrId, StillbirthRate], BeforeValidator(_by_location)
     ] = {}
-    severe_fraction: Share | None = None
+    severe_fraction: Annotated[dict[NameOrId, Share], BeforeValidator(_by_location)] = {}
     hemorrhage_ylds_per_case: YldsPerCase | None = None
 
 

@@ -8,6 +8,7 @@ import pytest
 import perbirth
 from hosts import write_host
 from invented import ASSUMPTIONS, SBR_KEY, download, extracts, for_lifetime, found, names_only
+from perbirth._model.places import Location, Sameness, compare_places
 
 FORMAL = "Federal Democratic Republic of Ethiopia"
 
@@ -86,3 +87,27 @@ def test_merge_and_diff_pair_by_country(cli, tmp_path):
     assert perbirth.validate(tmp_path / "out/Ethiopia.hdf", simulants=0).passed
     result = cli("diff", tmp_path / "ours", tmp_path / "hosts", "--json", status=1)
     assert json.loads(result.stdout)["only_in_a"] == ["niger.hdf"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "sameness"),
+    [
+        ((179, FORMAL), (None, "ETH"), "same"),
+        ((179, "Ethiopia"), (None, "ET"), "different"),
+        ((None, "Est"), (58, "Estonia"), "different"),
+        ((35, "Georgia"), (533, "Georgia"), "different"),
+        ((35, "Georgia"), (None, "Georgia"), "in doubt"),
+        ((533, "Georgia"), (None, "Georgia"), "in doubt"),
+        ((35, "Georgia"), (None, "GEO"), "same"),
+        ((533, "Georgia"), (None, "GEO"), "different"),
+        ((None, "Niger"), (None, "Republic of the Niger"), "in doubt"),
+        ((None, "Niger"), (None, "Nigeria"), "different"),
+        ((4657, "México"), (None, "Mexico"), "different"),
+        ((130, "United Mexican States"), (None, "Mexico"), "same"),
+        ((None, "México"), (None, "Mexico"), "in doubt"),
+        ((7001, "Testland"), (None, "TESTLAND"), "same"),
+    ],
+)
+def test_two_places_are_the_same_different_or_in_doubt(first, second, sameness):
+    first, second = Location(*first), Location(*second)
+    assert compare_places(first, second) is compare_places(second, first) is Sameness(sameness)

@@ -6,15 +6,22 @@ for that name. Which tokens are the same place is known only when all files have
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from perbirth._arrays import Ints, distinct
 from perbirth._loaders.forms.numbers import is_blank, whole_number
 from perbirth._loaders.forms.table import Chunk, Labels
 from perbirth._loaders.layouts.labels import UNREADABLE, is_english
-from perbirth._loaders.layouts.locations import AmbiguousName, Place, country_codes
+from perbirth._loaders.layouts.locations import AmbiguousName, Fit, Place, closest, country_codes
 from perbirth._loaders.layouts.sources import Source
-from perbirth._model.places import Location, country_of
+from perbirth._model.places import (
+    Location,
+    country_requested,
+    exact_spelling,
+    is_shared_name,
+    is_state_name,
+)
 from perbirth._text import fold, listing, tidy, ungarbled
 
 _FIRST_NAME_TOKEN = 2**32  # above any id
@@ -37,7 +44,7 @@ class Gazetteer:
 
     def __init__(self) -> None:
         self._names: dict[int, dict[_LocationName, Source]] = defaultdict(dict)  # by token
-        self._name_tokens: dict[str, int] = {}  # by folded name
+        self._name_tokens: dict[str, int] = {}  # by `_filing_name`
 
     def tokens(self, chunk: Chunk, source: Source) -> Ints:
         """Return the token of each row, and remember the names in the chunk."""
@@ -57,7 +64,7 @@ class Gazetteer:
             return _to_id(text)
         name = ungarbled(text)
         next_token = _FIRST_NAME_TOKEN + len(self._name_tokens)
-        token = self._name_tokens.setdefault(fold(name), next_token)
+        token = self._name_tokens.setdefault(_filing_name(name), next_token)
         self._remember(token, name, is_translated, source)
         return token
 
@@ -67,17 +74,20 @@ class Gazetteer:
         if source.name < earlier_source.name:  # so that the order of the files does not show
             self._names[token][name] = source
 
-    def _spellings(self, token: int) -> frozenset[str]:
-        return frozenset(fold(name.text) for name in self._names.get(token, ()))
+    def _texts(self, token: int) -> frozenset[str]:
+        return frozenset(name.text for name in self._names.get(token, ()))
 
-    def _countries(self, id: int) -> set[str]:
-        return country_codes(self._spellings(id), id)
+    def _spellings(self, token: int) -> frozenset[str]:
+        return frozenset(map(fold, self._texts(token)))
+
+    def _countries(self, token: int) -> set[str]:
+        return country_codes(self._texts(token), token if _is_id(token) else None)
 
     def may_be_wanted(self, tokens: Ints, requests: Collection[str]) -> list[int]:
         """Return the tokens that could turn out to be requested, on what is known so far."""
         ids = {whole_number(request) for request in requests}
         names = {fold(ungarbled(request)) for request in requests if whole_number(request) is None}
-        countries = country_codes(names)
+        countries = set(filter(None, map(country_requested, names)))
         names_without_id = names.difference(*map(self._spellings, filter(_is_id, self._names)))
 
         def may_match(token: int) -> bool:
@@ -97,19 +107,22 @@ class Gazetteer:
         ids = sorted(filter(_is_id, {*tokens, *self._names}))
         groups = {id: [id] for id in ids}  # the tokens of each place, by its first
         ambiguous_names = defaultdict(list)
-        for token, owners in self._owners_of_names(ids).items():
+        for token, owners in self._owners_of_names(ids, with_causes).items():
             first = owners[0] if len(owners) == 1 else token
             groups.setdefault(first, []).append(token)
             if len(owners) > 1:
                 ambiguous = self._ambiguous_name(token, owners)
                 for affected in (*owners, token):
                     ambiguous_names[affected].append(ambiguous)
-        return [
+        places = [
             self._place(group, with_causes, ambiguous_names[first])
             for first, group in groups.items()
         ]
+        return [self._with_shared_name_judged(place, with_causes) for place in places]
 
-    def _owners_of_names(self, ids: list[int]) -> dict[int, list[int]]:
+    def _owners_of_names(
+        self, ids: list[int], with_causes: Collection[int]
+    ) -> dict[int, list[int]]:
         """Return, for the token of each name, the ids with the same spelling or country.
 
         Where no id has a country, the token of its first name owns its other names.
@@ -118,15 +131,60 @@ class Gazetteer:
             return {}
         known = self._ids_by_spelling_or_country(ids)
         owners = {}
-        for spelling, token in sorted(self._name_tokens.items()):
-            fitting = set(known[spelling])
-            country = country_of(spelling)
-            if country:
-                fitting.update(known[country])
-                if not fitting:
+        for _, token in sorted(self._name_tokens.items()):
+            countries = self._countries(token)
+            fitting = {id for name in (*self._spellings(token), *countries) for id in known[name]}
+            owners[token] = self._best_owners(token, sorted(fitting), with_causes)
+            if not fitting:
+                for country in countries:
                     known[country].append(token)
-            owners[token] = sorted(fitting)
         return owners
+
+    def _best_owners(
+        self, token: int, owners: list[int], with_causes: Collection[int]
+    ) -> list[int]:
+        """Return those of a name's owners that remain once an exact spelling has won."""
+        name, *other_spellings = {exact_spelling(text) for text in self._texts(token)}
+        has_rival = self._has_rival(token, with_causes)
+        if other_spellings or (len(owners) < 2 and not has_rival):
+            return owners
+        places = closest(name, [self._place([owner], with_causes, []) for owner in owners])
+        if has_rival:
+            places = [place for place in places if place.fit_of(name) is Fit.EXACT]
+        return [place.tokens[0] for place in places]
+
+    def _has_rival(self, token: int, with_causes: Collection[int]) -> bool:
+        """Return whether the cause extracts have a name both with and without its accent."""
+        name = min(self._texts(token))
+        if not is_shared_name(name):
+            return False
+        namesakes = [other for key, other in self._name_tokens.items() if fold(key) == fold(name)]
+        return len(namesakes) > 1 and all(other in with_causes for other in namesakes)
+
+    def _with_shared_name_judged(self, place: Place, with_causes: Collection[int]) -> Place:
+        """Return the place, marked if it has no id for a name of both a state and a country."""
+        for token in place.tokens:
+            if _is_id(token) or not is_shared_name(min(self._texts(token))):
+                continue
+            name = min(self._texts(token))
+            if self._has_rival(token, with_causes):
+                return replace(place, is_state=place.location.id is None and is_state_name(name))
+            if self._is_in_doubt(name, place):
+                return replace(place, name_in_doubt=name)
+        return place
+
+    def _is_in_doubt(self, name: str, place: Place) -> bool:
+        """Return whether the rows of a shared name may be of another place than they seem.
+
+        Where other rows were joined to them, that takes a sign in the other names without ids.
+        """
+        if len(place.tokens) == 1 and is_state_name(name):
+            return True
+        others = [token for key, token in self._name_tokens.items() if not is_shared_name(key)]
+        is_among_states = not all(map(self._countries, others))
+        if place.countries:
+            return is_among_states
+        return bool(others) and not is_among_states
 
     def _ids_by_spelling_or_country(self, ids: list[int]) -> defaultdict[str, list[int]]:
         known = defaultdict(list)
@@ -152,7 +210,7 @@ class Gazetteer:
         return Place(
             location=Location(id, best.text if best else f"location_{id}"),
             tokens=tuple(tokens),
-            spellings=frozenset().union(*map(self._spellings, tokens)),
+            names=frozenset().union(*map(self._texts, tokens)),
             named_by=names[best] if best else None,
             ambiguous_names=tuple(ambiguous_names),
         )
@@ -167,6 +225,11 @@ class Gazetteer:
         if self._spellings(in_cause_extracts) <= self._spellings(first):
             return first
         return in_cause_extracts
+
+
+def _filing_name(name: str) -> str:
+    """Return what the spellings of one name have in common. México is kept apart from Mexico."""
+    return exact_spelling(name) if is_state_name(name) else fold(name)
 
 
 def _is_id(token: int) -> bool:

@@ -13,7 +13,7 @@ from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.rows import AGE, ID_COLUMNS, KIND, ROW, YEAR, Rows
 from perbirth._loaders.layouts.sources import Origin, Source
 from perbirth._model import gbd
-from perbirth._model.places import Location, country_of
+from perbirth._model.places import country_of
 from perbirth._text import fold, ungarbled
 
 _FIRST_YEAR = 2000  # UN IGME's tables of child mortality look the same, but start earlier
@@ -27,9 +27,9 @@ def is_about_stillbirths(header: Header) -> bool:
     return min(header.years) >= _FIRST_YEAR
 
 
-def is_covered(location: Location) -> bool:
-    """Return whether UN IGME's whole table has a figure for the location."""
-    return country_of(location.name, location.id) not in (None, *_NOT_COVERED)
+def is_covered(place: Place) -> bool:
+    """Return whether UN IGME's whole table has a figure for the place."""
+    return bool(place.countries - _NOT_COVERED)
 
 
 class Stillbirths:
@@ -55,8 +55,8 @@ class Stillbirths:
         countries = set()
         for chunk in table.chunks(len(table.header.values), 1):
             for row in _rows_of_medians(chunk):
-                name = fold(ungarbled(chunk.labels["location"].at(row)))
-                country = country_of(name) or name
+                name = ungarbled(chunk.labels["location"].at(row))
+                country = country_of(name) or fold(name)
                 countries.add(country)
                 self._by_country[country].append(_as_sbr_rows(chunk, row, table.header, origin))
         self.files.append(source.name)

@@ -16,8 +16,9 @@ class LocationData:
     assumed: dict[Series, float]  # the figures from the settings
     refusal: str | None = None  # why it cannot be built, if that is already known
     notes: tuple[Note, ...] = ()
-    near_misses: tuple[str, ...] = ()  # the names of stillbirth figures that may be meant for it
     stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
     stillbirth_tables: tuple[str, ...] = ()  # the names of all of UN IGME's tables
+    is_covered_by_igme: bool = False  # whether UN IGME's whole table has a figure for it
+    doubt_on_country: str | None = None  # why it may be a state, though named like a country
     sbr_file: str | None = None  # the name of the stillbirth_ratio_file
     next_parts: tuple[str, ...] = ()  # the names that further parts of the downloads would have

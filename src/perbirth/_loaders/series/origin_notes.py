@@ -6,7 +6,7 @@ import numpy as np
 
 from perbirth._arrays import Floats, Mask, at_any_age
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE
-from perbirth._loaders.layouts.stillbirths import carried_forward, is_covered
+from perbirth._loaders.layouts.stillbirths import carried_forward
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice, unmodelled
 from perbirth._loaders.series.implied import quotients_of
@@ -86,21 +86,13 @@ def _on_absent_rows(winner: Candidate, years: Mask, choice: Choice) -> Iterator[
 def _on_stillbirths(sbr: Estimate, choice: Choice, given: LocationData) -> Iterator[Note]:
     """Tell where the SBR is not GBD's, or not the one that the user meant to give."""
     assumed_years = choice.can_assume(gbd.SBR)
-    fallback_years = assumed_years
     for candidate, years in choice.winners(gbd.SBR):
         if candidate.origin.is_fallback:
             yield from _on_igme_figure(sbr, years, choice, given)
-            fallback_years = fallback_years | years
     if given.stillbirth_tables:
         yield _on_lack_of_igme_figure(assumed_years, given)
     if given.sbr_file:
         yield from _on_gaps_in_sbr_file(sbr, given.sbr_file, choice)
-    for name in given.near_misses:
-        message = (
-            f"the stillbirth figure for '{name}' fits no location, so this one fell back to a "
-            f"general figure. If it is meant, write '{given.location.name}'"
-        )
-        yield _unused_input(gbd.SBR, fallback_years, message)
 
 
 def _on_igme_figure(
@@ -112,6 +104,12 @@ def _on_igme_figure(
     yield Note(series=gbd.SBR, years=years & ~is_later, message=message)
     message += f", for {last_year}, its last year"
     yield Note(series=gbd.SBR, years=years & is_later, message=message)
+    if given.doubt_on_country:
+        message = (
+            f"the SBR is UN IGME's for the country, but {given.doubt_on_country}, or give this "
+            "location its own figure in assumptions.stillbirth_ratio"
+        )
+        yield _unused_input(gbd.SBR, years, message)
 
 
 def _on_lack_of_igme_figure(assumed_years: Mask, given: LocationData) -> Note:
@@ -119,7 +117,7 @@ def _on_lack_of_igme_figure(assumed_years: Mask, given: LocationData) -> Note:
     lack = f"{listing(given.stillbirth_tables)} has no figure for this"
     if given.stillbirths:
         return Note(series=gbd.SBR, years=assumed_years, message=f"{lack} year")
-    if is_covered(given.location):
+    if given.is_covered_by_igme:
         return _unused_input(gbd.SBR, assumed_years, f"{lack} country")
     return Note(series=gbd.SBR, years=assumed_years, message=f"{lack} name")
 
