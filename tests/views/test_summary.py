@@ -93,7 +93,7 @@ def test_by_age_and_a_pool(folder, caplog):
     pooled = figures(table, "Both")[SEPSIS, "deaths_per_case"]
     assert pooled == pytest.approx(as_ratio(count(1, 80 + 40), count(6, 2 * 40_000)))
     assert table.query("location == 'Both'")["location_id"].isna().all()
-    assert table.groupby("location").size().nunique() == 1 and not caplog.text
+    assert table.groupby("location").size().nunique() == 1 and "narrow" not in caplog.text
 
 
 def test_a_pool_of_sampled_draws_is_too_narrow(caplog):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,7 @@ def export(
     InputError
         If an argument cannot be used, such as a part in ``keys`` that fits no key.
     ArtifactError
-        If a file cannot be read, or a folder holds no artifact.
+        If files cannot be read, all of which it names, or a folder holds no artifact.
 
     Examples
     --------
@@ -57,13 +58,12 @@ def export(
     >>> len(table)  # nine age groups in each location
     27
     """
-    from perbirth._views.export import Selection, tables
-    from perbirth._views.tidy import as_frame
+    from perbirth._views.export import Selection, exported_table
 
     selection = Selection(as_keys(keys, "keys"), all_draws)
     sources = list(dict.fromkeys(as_artifact_sources(artifacts)))
-    pieces = tables(sources, selection, jobs=1, progress=_ignore_progress)
-    frame: pd.DataFrame = as_frame(pieces, selection.schema)
+    table = exported_table(sources, selection, jobs=1, progress=_ignore_progress)
+    frame: pd.DataFrame = table.as_frame()
     return frame
 
 
@@ -72,8 +72,13 @@ def summary(
     *,
     by_age: bool = False,
     pool: str | None = None,
+    by_timing: bool = False,
+    all_draws: bool = False,
 ) -> pd.DataFrame:
     """Return the cases, deaths and DALYs of each cause, which ``perbirth summary`` writes.
+
+    The table's caveats are logged as warnings of the logger "perbirth". Call
+    ``logging.basicConfig()`` first to see them.
 
     Parameters
     ----------
@@ -84,20 +89,28 @@ def summary(
     pool : str, optional
         A name under which to add rows for all the artifacts together. They must be of different
         locations, with the same causes, years and draws.
+    by_timing : bool, default False
+        Whether to add the causes ``postpartum_hemorrhage`` and ``antepartum_hemorrhage``. They
+        are parts of ``maternal_hemorrhage``, so leave them out of a sum over the causes.
+    all_draws : bool, default False
+        Whether to give a row for each draw and a column for each measure, as a probabilistic
+        sensitivity analysis takes them.
 
     Returns
     -------
     pandas.DataFrame
         A row for each location, year, age range, cause and measure. The measures are numbers a
         year, per birth and per case. ``value`` is a mean count or a ratio of two mean counts, and
-        ``lower`` and ``upper`` are its 95% interval over the draws.
+        ``lower`` and ``upper`` are its 95% interval over the draws. With ``all_draws`` it has a
+        row for each location, year, age range and ``draw``, and a column for each
+        ``CAUSE.MEASURE`` with that draw's own count or ratio.
 
     Raises
     ------
     InputError
         If an argument cannot be used, or the artifacts cannot be pooled.
     ArtifactError
-        If a file cannot be read, or a folder holds no artifact.
+        If files cannot be read, all of which it names, or a folder holds no artifact.
 
     Examples
     --------
@@ -108,9 +121,12 @@ def summary(
     >>> deaths = table.query("cause == 'maternal_hemorrhage' and measure == 'deaths'")
     >>> list(deaths["location"])
     ['Demoland', 'Examplia', 'Mock Islands', 'All three']
+    >>> draws = perbirth.summary("artifacts/demoland.hdf", by_timing=True, all_draws=True)
+    >>> "postpartum_hemorrhage.cases_per_birth" in draws
+    True
     """
-    from perbirth._views.summary import SCHEMA, summaries
-    from perbirth._views.tidy import as_frame
+    from perbirth._views.summary import SummaryRun
+    from perbirth._views.summary_tables import table_of
 
     if not isinstance(pool, str | None):
         raise InputError(f"pool: expected a name, but got {pool!r}.")
@@ -118,8 +134,11 @@ def summary(
     # A file that is named twice counts once, but in a pool it is likelier a slip, and is refused.
     if not pool:
         sources = list(dict.fromkeys(sources))
-    by_location = summaries(sources, by_age, pool, jobs=1, progress=_ignore_progress)
-    frame: pd.DataFrame = as_frame((location.table() for location in by_location), SCHEMA)
+    run = SummaryRun(sources=sources, by_age=by_age, by_timing=by_timing, pool_name=pool)
+    summaries = run.summaries(jobs=1, progress=_ignore_progress)
+    frame: pd.DataFrame = table_of(run, summaries, all_draws, _ignore_progress).as_frame()
+    for note in run.notes:
+        logging.getLogger("perbirth").warning("%s", note)
     return frame
 
 

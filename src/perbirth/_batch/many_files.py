@@ -1,14 +1,16 @@
 """The same work on each of many artifacts, with the same results for any number of jobs."""
 
-from collections.abc import Callable, Generator, Hashable, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 from perbirth._batch.workers import jobs_for, run_in_processes
 from perbirth._errors import ArtifactError, PerbirthError, error_text, topic_of
 from perbirth._interrupts import stop_if_interrupted
+from perbirth._messages import Message, said_once
 
 _Item = TypeVar("_Item")
 _Done = TypeVar("_Done")
@@ -42,12 +44,32 @@ def for_each(
 def results_or_raise(
     work: Callable[[_Item], _Done], items: Sequence[_Item], jobs: int | None
 ) -> Generator[_Done, None, None]:
-    """Yield the results as ``for_each`` does, but raise ``ArtifactError`` at the first failure."""
+    """Yield the results as ``for_each`` does, up to the first failure.
+
+    The other items are then still tried, so that one ``ArtifactError`` names all that fail.
+    """
+    failures = []
     with closing(for_each(work, items, jobs)) as results:
-        for result in results:
+        for item, result in zip(items, results, strict=True):
             if isinstance(result, Failed):
-                raise ArtifactError(result.error, topic=result.topic)
-            yield result
+                failures.append((item, result))
+            elif not failures:
+                yield result
+    if failures:
+        raise ArtifactError("\n".join(failure_lines(failures)))
+
+
+def failure_lines(failures: Iterable[tuple[object, Failed]]) -> list[str]:
+    """Return the lines that tell why items failed, with the files that fail alike told once."""
+    of_files = []
+    others = []
+    for item, failure in failures:
+        if isinstance(item, Path) and failure.error.startswith(f"{item}: "):
+            text = failure.error.removeprefix(f"{item}: ")
+            of_files.append(Message(subject=str(item), text=text, topic=failure.topic))
+        else:
+            others.append(failure.error)
+    return [*said_once(of_files), *dict.fromkeys(others)]
 
 
 def _attempt(work: Callable[[_Item], _Done], item: _Item) -> _Done | Failed:

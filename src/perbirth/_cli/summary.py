@@ -11,9 +11,11 @@ import click
 
 from perbirth._cli.options import PATH, artifacts_argument, jobs_option
 from perbirth._cli.terminal import print_table, progress_of_many, say
+from perbirth._text import printable
 
 if TYPE_CHECKING:
     from perbirth._views.headlines import FigureText, HeadlineRow
+    from perbirth._views.notes import SharedNote
     from perbirth._views.summary import Summary
 
 # In characters.
@@ -23,16 +25,28 @@ _COLUMN_GAP = 2
 
 
 def _print_summary(summary: Summary) -> None:
-    """Print a table for each year and range of ages."""
-    from perbirth._views.headlines import HEADLINES, headline_rows
+    from perbirth._views.headlines import HEADLINES
 
-    for year_index, year in enumerate(summary.years):
-        for age_index, (start, end) in enumerate(summary.ages):
-            ages = f"{start:.0f}-{end - 1:.0f}"
-            say(f"{summary.location.name}, {year}, ages {ages}, with 95% intervals")
-            rows = headline_rows(summary.figures, summary.titles, year_index, age_index)
-            _print_headlines(list(HEADLINES.values()), rows)
-            say()
+    for table in summary.headline_tables():
+        say(table.title)
+        _print_headlines(list(HEADLINES.values()), table.rows)
+        say()
+
+
+def _print_notes(notes: list[SharedNote]) -> None:
+    if notes:
+        say("Notes")
+    for note in notes:
+        # A key's name is not broken, so that it can be copied.
+        lines = textwrap.wrap(
+            str(note),
+            _TABLE_WIDTH,
+            initial_indent="- ",
+            subsequent_indent="  ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        say("\n".join(lines))
 
 
 def _print_headlines(headings: list[str], rows: list[HeadlineRow]) -> None:
@@ -64,44 +78,55 @@ def _lines_of_cell(cell: FigureText, on_one_line: bool) -> list[str]:
 @click.command()
 @artifacts_argument
 @click.option("--by-age", is_flag=True, help="The nine age groups too.")
+@click.option("--by-timing", is_flag=True, help="Postpartum and antepartum hemorrhage too.")
 @click.option("--pool", metavar="NAME", help="Add rows for all the artifacts together.")
 @click.option(
     "-o", "--output", type=PATH, metavar="FILE", help="All measures, as .csv, .xlsx or .parquet."
+)
+@click.option(
+    "--all-draws", is_flag=True, help="With -o: a row for each draw, a column for each measure."
 )
 @jobs_option
 def summary(
     artifacts: tuple[Path, ...],
     by_age: bool,
+    by_timing: bool,
     pool: str | None,
     output: Path | None,
+    all_draws: bool,
     jobs: int | None,
 ) -> None:
     """Cases, deaths and DALYs of each cause: a year, per birth and per case.
 
-    An ARTIFACT may be a folder. Without -o it prints the main measures of each location.
+    An ARTIFACT may be a folder. Without -o it prints the main measures of each location. Read
+    the notes that come with the table before you cite it.
 
     \b
     Example:
       perbirth summary artifacts --pool "All three" -o summary.xlsx
     """
+    if all_draws and not output:
+        raise click.UsageError("--all-draws writes a file. Add -o, as in -o draws.csv.")
     from perbirth._artifact.reading import artifact_paths
-    from perbirth._views.summary import SCHEMA, summaries
-    from perbirth._views.table_file import write_table
+    from perbirth._views.summary import SummaryRun
+    from perbirth._views.summary_tables import write_summary
 
     paths = [path for named in artifacts for path in artifact_paths([named])]
     # A file that is named twice counts once. For a pool it is likelier a slip for another file,
     # so there it is kept, and the pool refuses it.
     if not pool:
         paths = list(dict.fromkeys(paths))
-    to_print = []
-    with progress_of_many("Summing up") as progress:
-        by_location = summaries(paths, by_age=by_age, pool=pool, jobs=jobs, progress=progress)
-        if output:
-            write_table((of_location.table() for of_location in by_location), SCHEMA, output)
-        else:
-            to_print = list(by_location)
-    # Printed only now, since a progress bar would take stdout to the terminal with it.
-    for of_location in to_print:
-        _print_summary(of_location)
+    run = SummaryRun(sources=paths, by_age=by_age, by_timing=by_timing, pool_name=pool)
     if output:
+        with progress_of_many("Summing up") as progress:
+            write_summary(run, output, all_draws=all_draws, jobs=jobs, progress=progress)
+        for note in run.notes:
+            click.echo(printable(f"note: {note}"), err=True)
         click.echo(output)
+        return
+    # Nothing is printed yet, since a progress bar would take stdout to the terminal with it.
+    with progress_of_many("Summing up") as progress:
+        summaries = list(run.summaries(jobs, progress))
+    for of_location in summaries:
+        _print_summary(of_location)
+    _print_notes(run.notes)

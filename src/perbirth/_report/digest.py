@@ -15,6 +15,7 @@ from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Key, Term
 from perbirth._transform.graph import Measures
 from perbirth._validation.verdicts import ALL_CAUSES, Validation
+from perbirth._views.caveats import notes_on
 from perbirth._views.counts import (
     LIVE_BIRTHS,
     Figures,
@@ -24,6 +25,8 @@ from perbirth._views.counts import (
     summed_over_ages,
 )
 from perbirth._views.headlines import HeadlineRow, cause_titles, headline_rows
+from perbirth._views.intervals import has_intervals
+from perbirth._views.notes import TableNote
 
 # The index of the year that the report is about.
 _LATEST = -1
@@ -60,6 +63,8 @@ class Digest:
     clipped: dict[str, list[int]] = field(default_factory=dict)  # by key: indices of age groups
     headlines: list[HeadlineRow] = field(default_factory=list)
     total_mortality: Floats | None = None
+    notes: list[TableNote] = field(default_factory=list)
+    has_intervals: bool = True
 
     def has(self, cause: Cause) -> bool:
         """Return whether it has a cause, and its format declares the cause in just this way."""
@@ -99,7 +104,11 @@ def _add_numbers(digest: Digest, artifact: OpenedArtifact) -> None:
             mortality=mortality.get(cause.name),
         )
     digest.clipped = _clipped_ages(artifact.contents, digest.year)
-    digest.headlines = headline_rows(figures, cause_titles(artifact), _LATEST)
+    digest.has_intervals = has_intervals(artifact)
+    digest.headlines = headline_rows(
+        figures, cause_titles(artifact), year_index=_LATEST, with_intervals=digest.has_intervals
+    )
+    digest.notes = notes_on(artifact, figures)
     digest.total_mortality = mortality.get(ALL_CAUSES)
 
 

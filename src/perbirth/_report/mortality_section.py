@@ -1,5 +1,6 @@
 """The page's section on deaths per 100,000 live births: a plot by cause, and a table."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -23,8 +24,8 @@ class MortalityCell(NamedTuple):
     """A value with its interval, or the median of many locations with their range."""
 
     value: str
-    lower: str
-    upper: str
+    lower: str = ""
+    upper: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +40,8 @@ def mortality_section(lineup: Lineup) -> MortalitySection | None:
     by_cause = _mortality_by_title(lineup)
     if not by_cause:
         return None
-    rows = {title: _cells(figures, lineup.many) for title, figures in by_cause.items()}
-    rows["Total"] = _cells([digest.total_mortality for digest in lineup.digests], lineup.many)
+    rows = {title: _cells(figures, lineup) for title, figures in by_cause.items()}
+    rows["Total"] = _cells([digest.total_mortality for digest in lineup.digests], lineup)
     return MortalitySection(
         svg=draw_deaths_by_cause(list(by_cause), _curves(by_cause, lineup), lineup.many),
         rows=rows,
@@ -72,11 +73,21 @@ def _curves(by_cause: dict[str, _ByLocation], lineup: Lineup) -> list[Curve]:
     return curves
 
 
-def _cells(by_location: _ByLocation, many: bool) -> list[MortalityCell | None]:
-    if many:
+def _cells(by_location: _ByLocation, lineup: Lineup) -> list[MortalityCell | None]:
+    if lineup.many:
         means = [deaths[0] for deaths in by_location if deaths is not None]
         return [_cell(median(means), min(means), max(means))]
-    return [None if deaths is None else _cell(*deaths) for deaths in by_location]
+    return [
+        None if deaths is None else _cell_of_location(deaths, digest)
+        for deaths, digest in zip(by_location, lineup.digests, strict=True)
+    ]
+
+
+def _cell_of_location(deaths: Floats, digest: Digest) -> MortalityCell:
+    value, lower, upper = deaths
+    if not digest.has_intervals or math.isclose(lower, upper):
+        return MortalityCell(_deaths_in_words(value))
+    return _cell(value, lower, upper)
 
 
 def _cell(value: float, lower: float, upper: float) -> MortalityCell:

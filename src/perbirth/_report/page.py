@@ -16,6 +16,7 @@ from perbirth._text import counted, listing, share_in_words, spans
 from perbirth._validation.verdicts import main_reason, urgency
 from perbirth._version import __version__
 from perbirth._views.headlines import HEADLINES
+from perbirth._views.notes import told_once
 
 _MOST_NAMED_LOCATIONS = 3
 
@@ -47,6 +48,8 @@ def render_page(digests: Sequence[Digest], jobs: int) -> str:
         simulants=max(digest.validation.simulants for digest in digests),
         summary_headings=HEADLINES.values(),
         summaries=lineup.digests,
+        has_intervals=any(digest.has_intervals for digest in lineup.digests),
+        notes=told_once([(digest.label, digest.notes) for digest in lineup.digests]),
         sections=cause_sections(lineup, jobs),
         diagram_width=diagram.WIDTH,
         outliers=outliers.outlier_table(lineup) if lineup.many else None,

@@ -1,6 +1,7 @@
 """The numbers a year that an artifact's parameters give, and the measures made of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from perbirth._arrays import Floats, interval
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model import gbd
 from perbirth._model.causes import ASFR, BIRTH_RATE, RESIDUAL
-from perbirth._model.declaration import Cause
-from perbirth._transform.graph import Measures
+from perbirth._model.declaration import Branch, Cause
+from perbirth._transform.graph import Measures, expectation
 from perbirth._validation.verdicts import ALL_CAUSES
 
 # Counts are named by a cause and what is counted. These two belong to no cause.
@@ -17,6 +18,8 @@ BIRTHS = ("", "births")
 LIVE_BIRTHS = ("", "live births")
 # By cause and measure: (year, age, 3), the value with its lower and upper bound.
 Figures = dict[tuple[str, str], Floats]
+# One cause's counts, by what is counted.
+_Counts = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,9 @@ class _SummaryMeasure:
         """Return the name of the count that it is divided by, if there is one."""
         if self.per is None:
             return None
-        return (cause, "cases") if self.per == "cases" else ("", self.per)
+        if ("", self.per) in (BIRTHS, LIVE_BIRTHS):
+            return ("", self.per)
+        return (cause, self.per)
 
     def applies_to(self, cause: str, counts: Measures) -> bool:
         # The total has the residual's deaths and YLDs, but no cases for them.
@@ -46,6 +51,13 @@ class _SummaryMeasure:
         if denominator is None:
             return interval(numerator)
         return self.factor * ratio(numerator, counts[denominator])
+
+    def by_draw(self, cause: str, counts: Measures) -> Floats:
+        numerator = counts[cause, self.count]
+        denominator = self.denominator(cause)
+        if denominator is None:
+            return numerator
+        return self.factor * _ratio_by_draw(numerator, counts[denominator])
 
 
 _MEASURES = {
@@ -63,12 +75,22 @@ _MEASURES = {
     "dalys_per_case": _SummaryMeasure("dalys", per="cases"),
     "ylds_per_case_lifetime": _SummaryMeasure("lifetime ylds", per="cases"),
     "dalys_per_case_lifetime": _SummaryMeasure("lifetime dalys", per="cases"),
+    "ylds_with_anemia": _SummaryMeasure("ylds with anemia"),
+    "dalys_with_anemia": _SummaryMeasure("dalys with anemia"),
+    "severe_fraction": _SummaryMeasure("severe cases", per="cases"),
+    "deaths_per_severe_case": _SummaryMeasure("deaths", per="severe cases"),
+    "ylds_per_moderate_case": _SummaryMeasure("moderate ylds", per="moderate cases"),
+    "ylds_per_severe_case": _SummaryMeasure("severe ylds", per="severe cases"),
 }
 
 
-def counts_of(artifact: OpenedArtifact) -> Measures:
+def counts_of(artifact: OpenedArtifact, by_timing: bool = False) -> Measures:
     """Return as (year, age, draw) the counts of each cause, those of all, and the births."""
-    by_cause = {cause.name: _counts_of_cause(artifact, cause) for cause in artifact.causes}
+    by_cause = {}
+    for cause in artifact.causes:
+        by_cause[cause.name] = _counts_of_cause(artifact, cause)
+        if by_timing and len(cause.branches) > 1:
+            by_cause |= _counts_by_timing(artifact, cause, whole=by_cause[cause.name])
     # Only the residual makes the causes add up to all maternal disorders.
     if RESIDUAL.name in artifact.contents.causes and not artifact.partial_causes:
         by_cause[ALL_CAUSES] = _totals(artifact, by_cause)
@@ -82,7 +104,7 @@ def counts_of(artifact: OpenedArtifact) -> Measures:
     return counts
 
 
-def _counts_of_cause(artifact: OpenedArtifact, cause: Cause) -> dict[str, Floats]:
+def _counts_of_cause(artifact: OpenedArtifact, cause: Cause) -> _Counts:
     """Return those of a cause's counts that have a meaning."""
     names = ["ylds"]
     # The graph makes every birth a case of the residual.
@@ -97,16 +119,80 @@ def _counts_of_cause(artifact: OpenedArtifact, cause: Cause) -> dict[str, Floats
         lifetime_ylds_per_case = artifact.arrays[cause.lifetime.lifetime.name]
         counts["lifetime ylds"] = counts["cases"] * lifetime_ylds_per_case
         counts["lifetime dalys"] = counts["lifetime ylds"] + counts["ylls"]
+    if cause.ylds_with_anemia and cause.ylds_with_anemia.name in artifact.arrays:
+        counts["ylds with anemia"] = artifact.arrays[cause.ylds_with_anemia.name] * artifact.women
+        counts["dalys with anemia"] = counts["ylds with anemia"] + counts["ylls"]
+    if len(cause.branches[0].severities) > 1:
+        counts |= _counts_by_severity(artifact, cause, counts["cases"])
     return counts
 
 
-def _totals(artifact: OpenedArtifact, by_cause: dict[str, dict[str, Floats]]) -> dict[str, Floats]:
+def _counts_by_severity(artifact: OpenedArtifact, cause: Cause, cases: Floats) -> _Counts:
+    """Return the cases and the YLDs of each severity. All of a cause's branches have the same."""
+    leaves = artifact.graph.of_cause(cause.name)[0].leaves
+    counts = {}
+    for severity, leaf in zip(cause.branches[0].severities, leaves, strict=True):
+        cases_of_severity = cases * leaf.share
+        counts[f"{severity.name} cases"] = cases_of_severity
+        counts[f"{severity.name} ylds"] = cases_of_severity * leaf.ylds
+    return counts
+
+
+def _counts_by_timing(artifact: OpenedArtifact, cause: Cause, whole: _Counts) -> dict[str, _Counts]:
+    """Return the counts of each of a cause's branches, which add up to those of the whole."""
+    deaths = _deaths_by_timing(artifact, cause)
+    by_timing = {}
+    for branch in cause.branches:
+        share = _share_of_cases(artifact, cause, branch)
+        counts = {name: share * count for name, count in whole.items()}
+        counts["deaths"] = deaths[branch.subject]
+        counts["ylls"] = counts["deaths"] * artifact.years_lost_per_death
+        counts["dalys"] = counts["ylds"] + counts["ylls"]
+        if "ylds with anemia" in counts:
+            counts["dalys with anemia"] = counts["ylds with anemia"] + counts["ylls"]
+        by_timing[branch.subject] = counts
+    return by_timing
+
+
+def _share_of_cases(artifact: OpenedArtifact, cause: Cause, branch: Branch) -> Floats:
+    """Return a branch's share of the cases. Where there are none, the branches share alike."""
+    risk = artifact.arrays[branch.risk.name]
+    all_risks = sum(artifact.arrays[other.risk.name] for other in cause.branches)
+    alike = np.full_like(risk, 1 / len(cause.branches))
+    share: Floats = np.divide(risk, all_risks, out=alike, where=all_risks > 0)
+    return share
+
+
+def _deaths_by_timing(artifact: OpenedArtifact, cause: Cause) -> _Counts:
+    """Return the deaths of each branch, from a graph that has the branches as causes.
+
+    They do not quite split as the cases do, since the cap on a woman's summed cfr takes as many
+    deaths from the rarer timing as from the other where she has both.
+    """
+    graph = artifact.graph
+    decisions = [decision for decision in graph.decisions if decision.cause != cause.name]
+    for branch, decision in zip(cause.branches, graph.of_cause(cause.name), strict=True):
+        decisions.append(decision._replace(cause=branch.subject))
+    per_pregnancy = expectation(replace(graph, decisions=decisions), artifact.years_lost_per_death)
+    pregnancies = graph.pregnancies * artifact.women
+    subjects = [branch.subject for branch in cause.branches]
+    return {subject: per_pregnancy[subject, "deaths"] * pregnancies for subject in subjects}
+
+
+def _totals(artifact: OpenedArtifact, by_cause: dict[str, _Counts]) -> _Counts:
     """Return the sums over the causes that are part of GBD's maternal disorders."""
     parts = [by_cause[cause.name] for cause in artifact.causes if cause.targets]
     names = ["deaths", "ylls", "ylds", "dalys"]
     if _counts_all_cases(artifact):
         names.append("cases")
-    return {name: np.add.reduce([part[name] for part in parts if name in part]) for name in names}
+    totals = {
+        name: reduce(np.add, [part[name] for part in parts if name in part]) for name in names
+    }
+    if any("ylds with anemia" in part for part in parts):
+        ylds = [part.get("ylds with anemia", part["ylds"]) for part in parts]
+        totals["ylds with anemia"] = reduce(np.add, ylds)
+        totals["dalys with anemia"] = totals["ylds with anemia"] + totals["ylls"]
+    return totals
 
 
 def _counts_all_cases(artifact: OpenedArtifact) -> bool:
@@ -129,18 +215,37 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     It is NaN where the denominator is zero in every draw.
     """
     with np.errstate(all="ignore"):
-        figure = interval(np.where(denominator > 0, numerator / denominator, np.nan))
+        figure = interval(_ratio_by_draw(numerator, denominator))
         ratio_of_means = numerator.mean(axis=-1) / denominator.mean(axis=-1)
     figure[..., 0] = np.where(denominator.any(axis=-1), ratio_of_means, np.nan)
     return figure
 
 
+def _ratio_by_draw(numerator: Floats, denominator: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(denominator > 0, numerator / denominator, np.nan)
+
+
 def figures_of(counts: Measures) -> Figures:
     """Return each measure that the counts give, for each cause."""
-    causes = dict.fromkeys(cause for cause, _ in counts if cause)
     return {
-        (cause, name): measure.figure(cause, counts)
+        (cause, name): _MEASURES[name].figure(cause, counts) for cause, name in _measures_in(counts)
+    }
+
+
+def draws_of(counts: Measures) -> Measures:
+    """Return the same measures as (year, age, draw), with each draw's own count or ratio."""
+    return {
+        (cause, name): _MEASURES[name].by_draw(cause, counts)
+        for cause, name in _measures_in(counts)
+    }
+
+
+def _measures_in(counts: Measures) -> list[tuple[str, str]]:
+    causes = dict.fromkeys(cause for cause, _ in counts if cause)
+    return [
+        (cause, name)
         for cause in causes
         for name, measure in _MEASURES.items()
         if measure.applies_to(cause, counts)
-    }
+    ]

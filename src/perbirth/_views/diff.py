@@ -1,6 +1,7 @@
 """What differs between two artifacts, or two folders of them."""
 
 import json
+import logging
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,11 +15,12 @@ from perbirth._artifact.frames import Frame, Opaque
 from perbirth._artifact.pairing import paired
 from perbirth._artifact.provenance import Provenance
 from perbirth._artifact.reading import read_any
-from perbirth._batch.many_files import results_or_raise
+from perbirth._batch.many_files import Failed, failure_lines, for_each, results_or_raise
 from perbirth._model import structure
 from perbirth._text import Progress, spans
 from perbirth._views.alignment import Move, align, largest_move, relative_changes
 
+log = logging.getLogger("perbirth")
 # These describe the values, and their differences are reported in other ways.
 _BOOKKEEPING = {structure.KEYSPACE, structure.PROVENANCE, structure.FINDINGS, structure.LOCATIONS}
 
@@ -70,6 +72,7 @@ def compare_paths(
 ) -> Differences:
     """Return what differs between two files or folders, with the largest change first."""
     paths, only_in_a, only_in_b = paired(old, new)
+    _warn_of_unreadable([*(old / name for name in only_in_a), *(new / name for name in only_in_b)])
     pairs = []
     if paths:
         for pair in results_or_raise(partial(_compare_files, rtol=rtol), paths, jobs):
@@ -80,12 +83,20 @@ def compare_paths(
     return Differences(pairs, only_in_a, only_in_b)
 
 
+def _warn_of_unreadable(unpaired: list[Path]) -> None:
+    """Name the files that cannot be read, since that may be why they have no partner."""
+    results = zip(unpaired, for_each(read_any, unpaired, jobs=1), strict=True)
+    failures = [(path, result) for path, result in results if isinstance(result, Failed)]
+    for line in failure_lines(failures):
+        log.warning("%s", line)
+
+
 def _largest_change(difference: Difference) -> float:
     return max((abs(move.relative_change) for move in difference.moved), default=0)
 
 
 def _compare_files(paths: tuple[Path, Path], rtol: float) -> Difference:
-    old, new = map(read_any, paths)
+    old, new = results_or_raise(read_any, paths, jobs=1)
     difference = Difference(str(old.path), str(new.path))
     _add_years_and_draws(difference, old, new)
     difference.added = [key for key in new.stored if key not in old.stored]

@@ -18,6 +18,7 @@ from perbirth._artifact.opened import ArtifactSource, OpenedArtifact
 from perbirth._artifact.placement import Misfit, age_groups
 from perbirth._batch.many_files import results_or_raise
 from perbirth._errors import InputError
+from perbirth._messages import Message, said_once
 from perbirth._model import gbd, structure
 from perbirth._model.key_names import keys_like, no_key_like
 from perbirth._text import Progress, listing
@@ -25,6 +26,7 @@ from perbirth._views.alignment import is_one_quantity
 from perbirth._views.row_names import ArtifactIdentity, RowNamer
 from perbirth._views.tidy import (
     LEADING_FIELDS,
+    TidyTable,
     integer_column,
     leading_columns,
     number_column,
@@ -57,17 +59,24 @@ class _ExportedArtifact:
 
     identity: ArtifactIdentity
     tables: Iterable[Any]
+    edited: list[str]  # the exported keys that were changed after the build
     unmatched_parts: list[str]  # those of the selection that fit none of its keys by year
     key_names: list[str]  # of all its keys, by year or not
 
 
-def tables(
+def exported_table(
+    sources: Sequence[ArtifactSource], selection: Selection, jobs: int | None, progress: Progress
+) -> TidyTable:
+    return TidyTable(schema=selection.schema, pieces=_pieces(sources, selection, jobs, progress))
+
+
+def _pieces(
     sources: Sequence[ArtifactSource], selection: Selection, jobs: int | None, progress: Progress
 ) -> Iterator[Any]:
-    """Yield the table in pieces, each of them an Arrow table."""
     if selection.all_draws:
         jobs = 1  # all the draws are too large to pass between processes
     namer = RowNamer()
+    edits = []
     key_names: set[str] = set()
     locations_without: dict[str, list[str]] = defaultdict(list)  # by the part of a name
     for done, artifact in enumerate(
@@ -76,10 +85,15 @@ def tables(
         location = namer.add(artifact.identity)
         for table in artifact.tables:
             yield with_location_name(table, location)
+        if artifact.edited:
+            text = f"{listing(artifact.edited, 3)} changed after it was built."
+            edits.append(Message(subject=location, text=text))
         key_names.update(artifact.key_names)
         for part in artifact.unmatched_parts:
             locations_without[part].append(location)
         progress(location, done, len(sources))
+    for message in said_once(edits):
+        log.warning("%s", message)
     namer.log_warnings()
     for part, locations in locations_without.items():
         if len(locations) >= len(sources):
@@ -106,7 +120,8 @@ def _export(selection: Selection, source: ArtifactSource) -> _ExportedArtifact:
         selected = set().union(*keys_by_part.values())
         frames = {name: frame for name, frame in frames.items() if name in selected}
     return _ExportedArtifact(
-        identity=ArtifactIdentity.of(artifact.contents, _edited_among(frames, artifact)),
+        identity=ArtifactIdentity.of(artifact.contents),
+        edited=_edited_among(frames, artifact),
         tables=_tables_of(artifact.contents, frames, selection),
         unmatched_parts=[part for part in selection.parts if not keys_by_part[part]],
         key_names=list(artifact.contents.stored),

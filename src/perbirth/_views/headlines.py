@@ -33,21 +33,37 @@ class HeadlineRow(NamedTuple):
     cells: list[FigureText]  # one for each of the headlines
 
 
+class HeadlineTable(NamedTuple):
+    """The rows of one location, year and range of ages."""
+
+    title: str
+    rows: list[HeadlineRow]
+
+
 def cause_titles(artifact: OpenedArtifact) -> dict[str, str]:
     """Return the title of each cause that an artifact's figures can have, by its name."""
-    titles = {cause.name: cause.title for cause in artifact.causes}
-    return titles | {ALL_CAUSES: "All but depression"}
+    titles = {ALL_CAUSES: "All but depression"}
+    for cause in artifact.causes:
+        for branch in cause.branches:
+            titles[branch.subject] = f"{branch.name} {cause.title}".capitalize()
+        titles[cause.name] = cause.title
+    return titles
 
 
 def headline_rows(
-    figures: Figures, titles: Mapping[str, str], year_index: int, age_index: int = 0
+    figures: Figures,
+    titles: Mapping[str, str],
+    *,
+    year_index: int,
+    age_index: int = 0,
+    with_intervals: bool,
 ) -> list[HeadlineRow]:
     """Return a row for each cause. The first age index stands for all ages together."""
 
     def cell(cause: str, measure: str) -> FigureText:
         if (cause, measure) not in figures:
             return FigureText()
-        return _figure_text(figures[cause, measure][year_index, age_index])
+        return _figure_text(figures[cause, measure][year_index, age_index], with_intervals)
 
     causes = dict.fromkeys(cause for cause, _ in figures)
     return [
@@ -56,13 +72,14 @@ def headline_rows(
     ]
 
 
-def _figure_text(figure: Floats) -> FigureText:
+def _figure_text(figure: Floats, with_interval: bool) -> FigureText:
     """Return a value with about three digits, and its interval with as many decimals."""
     value, lower, upper = figure.tolist()
     if math.isnan(value):
         return FigureText()
     form = _number_format(value)
-    if math.isnan(lower):
+    # Bounds that are equal are no interval, and would pass for certainty.
+    if not with_interval or math.isnan(lower) or math.isclose(lower, upper):
         return FigureText(f"{value:{form}}")
     return FigureText(f"{value:{form}}", f"({lower:{form}}-{upper:{form}})")
 

@@ -17,6 +17,7 @@ class PoolMember:
     draws: tuple[int, ...]
     counts: Measures
     is_sampled: bool  # whether perbirth sampled draws of its causes, for lack of GBD's
+    has_intervals: bool
 
     @property
     def where(self) -> str:
@@ -32,6 +33,7 @@ class LocationPool:
         self.name = name
         self.counts: Measures = {}
         self.sampled_members = 0
+        self.has_intervals = False
         self._first: PoolMember | None = None
 
     def add(self, member: PoolMember, twin: ArtifactIdentity | None) -> None:
@@ -48,7 +50,9 @@ class LocationPool:
                 for name, count in self.counts.items()
                 if name in member.counts
             }
-        if member.is_sampled:
+        if member.has_intervals:
+            self.has_intervals = True
+        if member.has_intervals and member.is_sampled:
             self.sampled_members += 1
 
     def _require_new_location(self, member: PoolMember, twin: ArtifactIdentity | None) -> None:

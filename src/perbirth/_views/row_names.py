@@ -7,7 +7,6 @@ from pathlib import Path
 from perbirth._artifact.contents import Contents
 from perbirth._messages import Message, said_once
 from perbirth._model.places import Location, is_same_place
-from perbirth._text import listing
 
 log = logging.getLogger("perbirth")
 
@@ -19,11 +18,10 @@ class ArtifactIdentity:
     location: Location
     years: tuple[int, ...]
     path: Path | None
-    edited: list[str]  # the keys behind its rows that were changed after the build
 
     @classmethod
-    def of(cls, artifact: Contents, edited: list[str]) -> "ArtifactIdentity":
-        return cls(location=artifact.place, years=artifact.years, path=artifact.path, edited=edited)
+    def of(cls, artifact: Contents) -> "ArtifactIdentity":
+        return cls(location=artifact.place, years=artifact.years, path=artifact.path)
 
     def is_twin_of(self, other: "ArtifactIdentity") -> bool:
         """Return whether both are of one location, and share a year."""
@@ -45,9 +43,6 @@ class RowNamer:
     def add(self, artifact: ArtifactIdentity) -> str:
         """Return the name for an artifact's rows: its location, with its path if it has a twin."""
         name = artifact.location.name
-        if artifact.edited:
-            text = f"{listing(artifact.edited, 3)} changed after it was built."
-            self._warnings.append(Message(subject=name, text=text))
         if self.twin_of(artifact):
             text = "given twice, so the later rows have the file's path beside the location."
             self._warnings.append(Message(subject=name, text=text))

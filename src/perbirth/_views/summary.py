@@ -1,45 +1,35 @@
-"""The table for a paper: counts, and figures per birth and per case, by location and cause."""
+"""Summing up artifacts: counts, and figures per birth and per case, by location and cause."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from perbirth._artifact.contents import Contents
 from perbirth._artifact.opened import ArtifactSource, OpenedArtifact
 from perbirth._batch.many_files import results_or_raise
 from perbirth._errors import ArtifactError
-from perbirth._model import gbd, needs
+from perbirth._model import gbd
 from perbirth._model.findings import count_warnings
 from perbirth._model.places import Location
-from perbirth._text import Progress, counted, listing
+from perbirth._text import Progress, share_in_words
+from perbirth._transform.broken_cells import WORTH_TELLING
+from perbirth._transform.graph import Measures
+from perbirth._validation.run import check_stored
+from perbirth._validation.verdicts import Verdict, worst
+from perbirth._views.caveats import notes_on, notes_on_pool
 from perbirth._views.counts import Figures, counts_of, figures_of, summed_over_ages
-from perbirth._views.headlines import cause_titles
+from perbirth._views.headlines import HeadlineTable, cause_titles, headline_rows
+from perbirth._views.intervals import has_intervals, is_sampled
+from perbirth._views.notes import SharedNote, TableNote, told_once
 from perbirth._views.pool import LocationPool, PoolMember
 from perbirth._views.row_names import ArtifactIdentity, RowNamer
-from perbirth._views.tidy import LEADING_FIELDS, leading_columns, number_column, text_column
 
 log = logging.getLogger("perbirth")
-SCHEMA = pa.schema(
-    [
-        *LEADING_FIELDS,
-        ("cause", pa.string()),
-        ("measure", pa.string()),
-        ("value", pa.float64()),
-        ("lower", pa.float64()),
-        ("upper", pa.float64()),
-    ]
-)
 # The start and the end of all ages together, and then of each age group.
 _AGE_RANGES = [
     (gbd.AGE_STARTS[0], gbd.AGE_END),
     *((start, gbd.age_end(start)) for start in gbd.AGE_STARTS),
 ]
-_SERIES_OF_CAUSES = {str(series) for series in needs.SERIES if series.is_burden}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,33 +38,35 @@ class Summary:
 
     location: Location
     years: tuple[int, ...]
+    ages: list[tuple[float, float]]  # the start and the end of each range
+    draws: tuple[int, ...]
     titles: dict[str, str]  # by the name of the cause
     figures: Figures
+    has_intervals: bool
+    notes: list[TableNote]
 
-    @property
-    def ages(self) -> list[tuple[float, float]]:
-        """The start and the end of each range of ages that the figures have."""
-        any_figure = next(iter(self.figures.values()))
-        return _AGE_RANGES[: any_figure.shape[1]]
+    def headline_tables(self) -> Iterator[HeadlineTable]:
+        """Yield the printed table of each year and range of ages."""
+        intervals = ", with 95% intervals" if self.has_intervals else ""
+        for year_index, year in enumerate(self.years):
+            for age_index, (start, end) in enumerate(self.ages):
+                title = f"{self.location.name}, {year}, ages {start:.0f}-{end - 1:.0f}{intervals}"
+                rows = headline_rows(
+                    self.figures,
+                    self.titles,
+                    year_index=year_index,
+                    age_index=age_index,
+                    with_intervals=self.has_intervals,
+                )
+                yield HeadlineTable(title, rows)
 
-    def table(self) -> Any:
-        """Return an Arrow table with a row for each year, age, cause and measure with a value."""
-        causes, measures = zip(*self.figures, strict=True)
-        figures = np.stack(list(self.figures.values()), axis=2)
-        year_index, age_index, figure_index = np.nonzero(~np.isnan(figures[..., 0]))
-        years_and_ages = np.column_stack(
-            [np.array(self.years)[year_index], np.array(_AGE_RANGES)[age_index]]
-        )
-        value, lower, upper = figures[year_index, age_index, figure_index].T
-        columns = [
-            *leading_columns(self.location, years_and_ages),
-            text_column(causes, figure_index),
-            text_column(measures, figure_index),
-            number_column(value),
-            number_column(lower),
-            number_column(upper),
-        ]
-        return pa.Table.from_arrays(columns, schema=SCHEMA)
+
+@dataclass(frozen=True, kw_only=True)
+class _Standing:
+    """What ``validate`` says of an artifact, short of a simulation."""
+
+    verdict: Verdict
+    share_of_deaths_lost: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,102 +76,154 @@ class _SummedArtifact:
     identity: ArtifactIdentity
     summary: Summary
     pool_member: PoolMember | None  # only for a pool, since its draws are slow to pass on
-    has_warnings: bool
-    partial_causes: list[str]
+    standing: _Standing
 
 
-def summaries(
-    sources: Sequence[ArtifactSource],
-    by_age: bool,
-    pool: str | None,
-    jobs: int | None,
-    progress: Progress,
-) -> Iterator[Summary]:
-    """Yield the summary of each artifact, and then of all together if ``pool`` names them."""
-    namer = RowNamer()
-    location_pool = None if pool is None else LocationPool(pool)
-    sum_up = partial(_sum_up, by_age=by_age, for_pool=pool is not None)
-    with_warnings = []
-    summary = None
-    for done, artifact in enumerate(results_or_raise(sum_up, sources, jobs), 1):
-        if location_pool and artifact.pool_member:
-            location_pool.add(artifact.pool_member, twin=namer.twin_of(artifact.identity))
-        name = namer.add(artifact.identity)
-        _warn_of_partial_causes(name, artifact.partial_causes)
-        if artifact.has_warnings:
-            with_warnings.append(name)
-        progress(name, done, len(sources))
-        summary = replace(artifact.summary, location=Location(artifact.identity.location.id, name))
-        yield summary
-    namer.log_warnings()
-    _warn_of_build_warnings(with_warnings)
-    if location_pool and summary:
-        yield _pooled_summary(location_pool, of_member=summary)
+class SummaryRun:
+    """The summing up of several artifacts. It has its ``notes`` once all summaries are taken."""
+
+    def __init__(
+        self,
+        *,
+        sources: Sequence[ArtifactSource],
+        by_age: bool,
+        by_timing: bool,
+        pool_name: str | None,
+    ) -> None:
+        self.sources = sources
+        self.notes: list[SharedNote] = []
+        self._by_age = by_age
+        self._by_timing = by_timing
+        self._pool = None if pool_name is None else LocationPool(pool_name)
+
+    def summaries(self, jobs: int | None, progress: Progress) -> Iterator[Summary]:
+        """Yield the summary of each artifact, and then that of any pool."""
+        notes = []
+        summary = None
+        for summary in self._of_artifacts(jobs, progress):
+            notes.append((summary.location.name, summary.notes))
+            yield summary
+        self.notes = told_once(notes)
+        if self._pool and summary:
+            pooled = _pooled_summary(self._pool, of_member=summary)
+            # A note that holds for all the members holds for the pool, and so names nobody.
+            self.notes += told_once([(pooled.location.name, pooled.notes)])
+            yield pooled
+
+    def counts_again(self) -> Iterator[Measures]:
+        """Yield the counts behind each of the summaries. Keeping them would take much memory."""
+        count = partial(_count, by_age=self._by_age, by_timing=self._by_timing)
+        yield from results_or_raise(count, self.sources, jobs=1)
+        if self._pool and self._pool.counts:
+            yield self._pool.counts
+
+    def _of_artifacts(self, jobs: int | None, progress: Progress) -> Iterator[Summary]:
+        sum_up = partial(
+            _sum_up, by_age=self._by_age, by_timing=self._by_timing, for_pool=bool(self._pool)
+        )
+        namer = RowNamer()
+        standings = []
+        for done, artifact in enumerate(results_or_raise(sum_up, self.sources, jobs), 1):
+            if self._pool and artifact.pool_member:
+                self._pool.add(artifact.pool_member, twin=namer.twin_of(artifact.identity))
+            name = namer.add(artifact.identity)
+            standings.append((name, artifact.standing))
+            progress(name, done, len(self.sources))
+            yield replace(artifact.summary, location=Location(artifact.identity.location.id, name))
+        namer.log_warnings()
+        _warn_of_verdicts(standings)
 
 
-def _sum_up(source: ArtifactSource, by_age: bool, for_pool: bool) -> _SummedArtifact:
+def _count(source: ArtifactSource, by_age: bool, by_timing: bool) -> Measures:
+    return summed_over_ages(counts_of(_opened(source), by_timing), by_age)
+
+
+def _opened(source: ArtifactSource) -> OpenedArtifact:
     artifact = OpenedArtifact(source)
     artifact.require_sound()
-    contents = artifact.contents
     if not artifact.causes:
-        raise ArtifactError(f"{contents.path}: a merge left no cause whole. Merge it again.")
-    identity = ArtifactIdentity.of(contents, artifact.edited)
-    counts = summed_over_ages(counts_of(artifact), by_age)
+        path = artifact.contents.path
+        raise ArtifactError(f"{path}: a merge left no cause whole. Merge it again.")
+    return artifact
+
+
+def _sum_up(
+    source: ArtifactSource, by_age: bool, by_timing: bool, for_pool: bool
+) -> _SummedArtifact:
+    artifact = _opened(source)
+    contents = artifact.contents
+    identity = ArtifactIdentity.of(contents)
+    counts = summed_over_ages(counts_of(artifact, by_timing), by_age)
+    figures = figures_of(counts)
     summary = Summary(
         location=contents.place,
         years=contents.years,
+        ages=_AGE_RANGES if by_age else _AGE_RANGES[:1],
+        draws=contents.draws,
         titles=cause_titles(artifact),
-        figures=figures_of(counts),
+        figures=figures,
+        has_intervals=has_intervals(artifact),
+        notes=notes_on(artifact, figures),
     )
     pool_member = PoolMember(
         identity=identity,
         causes=[cause.name for cause in artifact.causes],
         draws=contents.draws,
         counts=counts,
-        is_sampled=_is_sampled(contents),
+        is_sampled=is_sampled(contents),
+        has_intervals=summary.has_intervals,
     )
     return _SummedArtifact(
         identity=identity,
         summary=summary,
         pool_member=pool_member if for_pool else None,
-        has_warnings=count_warnings(artifact.findings) > 0,
-        partial_causes=artifact.partial_causes,
+        standing=_Standing(
+            verdict=_verdict(artifact), share_of_deaths_lost=artifact.share_of_deaths_lost
+        ),
     )
 
 
-def _is_sampled(artifact: Contents) -> bool:
-    """Return whether the draws of any cause's series may have been sampled from a summary."""
-    inputs = artifact.provenance.series
-    if not inputs:
-        return True  # format 1 does not say
-    return any(
-        series.form.startswith("summary") for series in inputs if series.name in _SERIES_OF_CAUSES
-    )
+def _verdict(artifact: OpenedArtifact) -> Verdict:
+    if artifact.was_checked_by_this_version:
+        # The checks would only repeat the build's findings, and would double a summary's time.
+        return "warning" if count_warnings(artifact.findings) else "pass"
+    problems, _ = check_stored(artifact)
+    return worst(problems)
 
 
 def _pooled_summary(pool: LocationPool, of_member: Summary) -> Summary:
     """Return the summary of a pool, which has the years and the causes of any of its members."""
-    if pool.sampled_members > 1:
+    figures = figures_of(pool.counts)
+    return replace(
+        of_member,
+        location=Location(None, pool.name),
+        figures=figures,
+        has_intervals=pool.has_intervals,
+        notes=list(notes_on_pool(pool, figures)),
+    )
+
+
+def _warn_of_verdicts(standings: list[tuple[str, _Standing]]) -> None:
+    """Name the locations that fail or have warnings, in the order of ``validate``."""
+    worst_first = sorted(standings, key=lambda named: -named[1].share_of_deaths_lost)
+    for verdict, words in (("fail", "Validation fails"), ("warning", "There are warnings")):
+        names = [
+            _with_loss(name, standing)
+            for name, standing in worst_first
+            if standing.verdict == verdict
+        ]
+        if not names:
+            continue
+        where = "; ".join(names)
+        if len(names) > 1:
+            where = f"{len(names)} locations, the worst first: {where}"
         log.warning(
-            "The intervals of %s are too narrow: the draws were sampled for each location "
-            "independently, where GBD's own move together.",
-            pool.name,
-        )
-    return replace(of_member, location=Location(None, pool.name), figures=figures_of(pool.counts))
-
-
-def _warn_of_partial_causes(location: str, causes: list[str]) -> None:
-    if causes:
-        log.warning(
-            "%s: a merge left out keys of %s, so those are not here.", location, listing(causes)
+            "%s in %s. Figures there may differ from GBD's, and `perbirth validate` says why.",
+            words,
+            where,
         )
 
 
-def _warn_of_build_warnings(locations: list[str]) -> None:
-    if locations:
-        log.warning(
-            "The build had warnings in %s, so figures may differ from GBD's: %s. `perbirth "
-            "validate` says by how much.",
-            counted(len(locations), "location"),
-            listing(locations, 3),
-        )
+def _with_loss(name: str, standing: _Standing) -> str:
+    lost = standing.share_of_deaths_lost
+    return f"{name} ({share_in_words(lost)} of deaths lost)" if lost > WORTH_TELLING else name

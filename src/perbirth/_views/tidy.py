@@ -1,6 +1,7 @@
 """The Arrow columns that the tables of ``export`` and ``summary`` are made of."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,19 @@ LEADING_FIELDS = [
     ("age_start", pa.float64()),
     ("age_end", pa.float64()),
 ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TidyTable:
+    """A table whose pieces, each of them an Arrow table, are worked out as they are taken."""
+
+    schema: Any
+    pieces: Iterable[Any]
+    rows: int | None = None  # where that is known beforehand
+
+    def as_frame(self) -> Any:
+        """Return it as a DataFrame, which has its columns even if there are no rows."""
+        return pa.concat_tables([self.schema.empty_table(), *self.pieces]).to_pandas()
 
 
 def number_column(values: Floats) -> Any:
@@ -56,8 +70,3 @@ def with_location_name(table: Any, name: str) -> Any:
 
 def _repeated_text(text: str, rows: int) -> Any:
     return text_column([text], np.zeros(rows, np.int64))
-
-
-def as_frame(tables: Iterable[Any], schema: Any) -> Any:
-    """Return Arrow tables as one DataFrame, which has its columns even if there are no rows."""
-    return pa.concat_tables([schema.empty_table(), *tables]).to_pandas()
