@@ -128,3 +128,27 @@ def test_the_key_for_24_weeks_warns_unless_it_is_from_the_file(frames, tmp_path)
     sbr = frames["covariates"].query("covariate_id == 2267").drop(columns="covariate_id")
     config = {"stillbirth_ratio_file": save({"sbr": sbr}, tmp_path) / "sbr.csv"}
     assert not warnings_of(perbirth.derive(frames.values(), preset="mncnh", config=config))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"preset": ["public", "mncnh"]}, {"config": {"preset": ["mncnh", "public"]}}],
+)
+def test_two_presets_both_count(given, caplog):
+    settings = perbirth.derive(download(), draws=1, **given).provenance["settings"]
+    assert (settings["asfr"], settings["causes"]) == ("mean", CAUSES[1:])
+    assert settings["hemorrhage_300ml"] and settings["assumptions"]["stillbirth_ratio"] == 0.015
+    assert "preset" not in caplog.text
+
+
+def test_the_flag_can_be_repeated_and_tells_of_a_preset_that_it_displaces(cli, tmp_path):
+    folder = save({"download": download()}, tmp_path / "in")
+    (tmp_path / "settings.yaml").write_text("preset: public")
+    given = (folder, "--config", tmp_path / "settings.yaml")
+    both = ("--preset", "public", "--preset", "mncnh")
+    assert "preset" not in cli("build", *given, *both, "-o", tmp_path).stderr
+    assert perbirth.read(tmp_path / "testland.hdf").causes == tuple(CAUSES[1:])
+    assert "can build: all causes" in cli("scan", *given).stdout
+    displaced = cli("scan", *given, "--preset", "mncnh")
+    assert "can build: nothing" in displaced.stdout
+    assert "preset public is not used" in displaced.stderr and " ".join(both) in displaced.stderr

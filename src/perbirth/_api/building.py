@@ -26,7 +26,7 @@ def derive(
     seed: int | None = None,
     overrides: PathsOrFrames | None = None,
     config: Config | None = None,
-    preset: str | None = None,
+    preset: str | Iterable[str] | None = None,
     lifetime_ylds: bool | None = None,
 ) -> Artifact:
     """Derive one location's parameters in memory. No file is written.
@@ -37,7 +37,8 @@ def derive(
         GBD extracts: files, folders of files, or DataFrames such as ``get_draws`` returns.
         By default they are those that ``config`` names.
     location : str or int, optional
-        The location's name or GBD id. It may be left out where the extracts hold just one.
+        The location's name, ISO 3166 code or GBD id. It may be left out where the extracts hold
+        just one.
     years : int, str or list of int, optional
         A year, several years, a range such as "2019-2021", "all" or "latest". By default it is
         the latest year in the cause extracts.
@@ -53,9 +54,9 @@ def derive(
         Extracts whose series take the place of the same series in ``extracts``.
     config : path or mapping, optional
         A YAML file of settings, or a mapping with the same keys. The other arguments win over it.
-    preset : {"public", "mncnh"}, optional
+    preset : {"public", "mncnh"} or a list of them, optional
         Ready-made settings, for a download from the GBD Results Tool or for IHME's MNCNH
-        simulation. ``config`` wins over them.
+        simulation. ``config`` wins over them, but a preset that it names is then not used.
     lifetime_ylds : bool, optional
         Whether to add acute and lifetime YLDs per case. That needs the YLDs of obstructed labor
         at ages 55 to 95+ too. It is off unless ``config`` turns it on.
@@ -132,7 +133,7 @@ def build(
     seed: int | None = None,
     overrides: PathsOrFrames | None = None,
     config: Config | None = None,
-    preset: str | None = None,
+    preset: str | Iterable[str] | None = None,
     lifetime_ylds: bool | None = None,
     strict: bool = False,
     force: bool = False,
@@ -152,7 +153,8 @@ def build(
     output_dir : path, optional
         The folder for the artifacts, "artifacts" by default. It is made if it is not there.
     locations : str, int, or a list of them, optional
-        The names or GBD ids of the locations. By default all in the cause extracts are built.
+        The names, ISO 3166 codes or GBD ids of the locations. By default all in the cause
+        extracts are built.
     years : int, str or list of int, optional
         A year, several years, a range such as "2019-2021", "all" or "latest". By default it is
         the latest year in the cause extracts.
@@ -168,9 +170,9 @@ def build(
         Extracts whose series take the place of the same series in ``extracts``.
     config : path or mapping, optional
         A YAML file of settings, or a mapping with the same keys. The other arguments win over it.
-    preset : {"public", "mncnh"}, optional
+    preset : {"public", "mncnh"} or a list of them, optional
         Ready-made settings, for a download from the GBD Results Tool or for IHME's MNCNH
-        simulation. ``config`` wins over them.
+        simulation. ``config`` wins over them, but a preset that it names is then not used.
     lifetime_ylds : bool, optional
         Whether to add acute and lifetime YLDs per case. That needs the YLDs of obstructed labor
         at ages 55 to 95+ too. It is off unless ``config`` turns it on.

@@ -113,7 +113,7 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
     "locations",
     multiple=True,
     metavar="NAME_OR_ID",
-    help="Repeat for several; default: all.",
+    help="A name, an ISO code or an id. Repeat for several; default: all.",
 )
 @years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", allows_words=True)
 @cause_list

@@ -52,8 +52,10 @@ def years_option(
 
 preset_option = click.option(
     "--preset",
+    multiple=True,
     type=click.Choice(list(PRESETS)),
-    help="Settings for a public download, or for IHME's MNCNH simulation. --config wins.",
+    help="Settings for a public download, or for IHME's MNCNH simulation. Repeat for both. "
+    "--config wins.",
 )
 
 

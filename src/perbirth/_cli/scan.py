@@ -123,7 +123,7 @@ def _print_scan(files: list[FileSummary], locations: list[Readiness]) -> None:
 @preset_option
 @json_flag
 def scan(
-    extracts: tuple[Path, ...], config: Path | None, preset: str | None, as_json: bool
+    extracts: tuple[Path, ...], config: Path | None, preset: tuple[str, ...], as_json: bool
 ) -> None:
     """Say what each file is, and what can be built.
 
@@ -134,7 +134,8 @@ def scan(
     from perbirth._settings.loading import load_settings
     from perbirth._views.scan import scan as scan_extracts
 
-    files, locations = scan_extracts(load_settings(config, extracts=extracts, preset=preset))
+    settings = load_settings(config, extracts=extracts, preset=preset or None)
+    files, locations = scan_extracts(settings)
     if as_json:
         print_json({"files": files, "locations": locations})
     else:

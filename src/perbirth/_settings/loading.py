@@ -1,5 +1,6 @@
-"""How a preset, a YAML file and the flags combine."""
+"""How the presets, a YAML file and the flags combine."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from perbirth._settings.schema import (
 )
 from perbirth._text import suggestion
 
+log = logging.getLogger("perbirth")
 _LARGEST_FILE = 1_000_000  # bytes
 _MOST_PROBLEMS_SHOWN = 10
 _PATH_LISTS = ("extracts", "overrides")
@@ -36,10 +38,23 @@ def load_settings(
         path = Path(config)
         settings = _validate(_read_yaml(path), prefix=f"{path}: ")
         settings = _anchor_paths(settings, path.parent)
-    settings = _overlay(settings, _validate(flags))
-    if settings.preset:
-        return _fill_from_preset(settings, settings.preset)
-    return settings
+    combined = _overlay(settings, _validate(flags))
+    _log_displaced_presets(settings.preset, combined.preset)
+    # Each preset fills only what is still unset, so the last one that is named wins.
+    for name in reversed(combined.preset):
+        combined = _fill_from_preset(combined, name)
+    return combined
+
+
+def _log_displaced_presets(in_settings: Sequence[str], used: Sequence[str]) -> None:
+    displaced = [name for name in in_settings if name not in used]
+    if displaced:
+        log.warning(
+            "The settings' preset %s is not used, since --preset takes its place. "
+            "To keep it, pass %s.",
+            " and ".join(displaced),
+            " ".join(f"--preset {name}" for name in (*displaced, *used)),
+        )
 
 
 def _anchor_paths(settings: Settings, folder: Path) -> Settings:

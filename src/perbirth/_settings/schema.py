@@ -133,7 +133,7 @@ def _require_cause(name: str) -> None:
 class Settings(_Section):
     """All the settings of a build."""
 
-    preset: str | None = None
+    preset: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     extracts: Paths = ()
     overrides: Paths = ()
     output_dir: Path = Path("artifacts")
@@ -154,10 +154,12 @@ class Settings(_Section):
 
     @field_validator("preset")
     @classmethod
-    def _check_preset(cls, name: str) -> str:
-        if name not in PRESETS:
-            raise ValueError(f"'{name}' is not a preset. The presets are {' and '.join(PRESETS)}.")
-        return name
+    def _check_presets(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in PRESETS:
+                known = " and ".join(PRESETS)
+                raise ValueError(f"'{name}' is not a preset. The presets are {known}.")
+        return names
 
     @field_validator("years", mode="before")
     @classmethod
