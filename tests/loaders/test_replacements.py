@@ -12,8 +12,10 @@ from invented import (
     draw_rows,
     extracts,
     found,
+    names_only,
     put,
     save,
+    scale,
     warnings_of,
     with_age_pattern,
 )
@@ -108,3 +110,70 @@ def test_an_accepted_warning_is_kept_but_does_not_fail_strict(
 def test_a_batch_ends_with_its_warnings_by_kind(cli, demo, tmp_path):
     lines = cli("build", demo / "extracts", "-o", tmp_path).stdout.splitlines()
     assert lines[-2:] == ["Warnings by kind:", "  clipped: 1 in 1 location"]
+
+
+def as_ratio(frame):
+    """The rows of all deaths in a download, as a maternal mortality ratio of 530."""
+    rates = frame.query("cause_id == 366 and metric_id == 3")
+    ratio = {"measure_id": 25, "measure_name": "Maternal mortality ratio"}
+    return rates.assign(**ratio, val=530, lower=380, upper=750)
+
+
+@pytest.fixture
+def two_downloads():
+    shaped = with_age_pattern(
+        {"a": download("Aland", 1), "b": scale(download("Beland", 2), 2, metric_id=1)}
+    )
+    return list(shaped.values())
+
+
+PUBLIC = {"preset": "public", "draws": 1, "strict": True}
+
+
+@pytest.mark.parametrize(
+    ("patch", "words"),
+    [
+        (as_ratio(download("Beland", 2)), "in the setting calibration"),
+        (download("Beland", 2).query("cause_id == 370").assign(year=2019), "c370 for 2019"),
+    ],
+)
+def test_an_override_that_replaces_nothing_stops_a_strict_build(
+    two_downloads, tmp_path, caplog, patch, words
+):
+    with pytest.raises(perbirth.BuildError, match="2 of 2 locations failed"):
+        perbirth.build(two_downloads, tmp_path, overrides=patch, **PUBLIC)
+    assert not list(tmp_path.iterdir())
+    assert caplog.text.count("replaced nothing in any location") == 1 and words in caplog.text
+    config = {"accept": {"kind": "unused_input", "location": "Beland"}}
+    aland, beland = perbirth.build(
+        two_downloads, tmp_path, overrides=patch, config=config, **PUBLIC
+    )
+    assert not aland.warnings
+    assert words in found(perbirth.read(beland.path), "unused_input")[0]
+
+
+def test_an_override_for_a_location_that_is_left_out_stops_nothing(two_downloads, tmp_path, caplog):
+    patch = two_downloads[1].query("cause_id == 370 and measure_id == 3")
+    (aland,) = perbirth.build(two_downloads, tmp_path, locations=1, overrides=patch, **PUBLIC)
+    assert not aland.warnings and "replaced nothing" in caplog.text
+
+
+SEPSIS_CASES = download().query("cause_id == 368 and measure_id == 6 and metric_id == 3")
+ONE_ROW = SEPSIS_CASES.head(1)
+
+
+@pytest.mark.parametrize(
+    ("patch", "points_to_calibration"),
+    [
+        (ONE_ROW.assign(age_id=22, age_name="All ages"), True),
+        (names_only(as_ratio(download()).head(1)).assign(age="15-49 years"), True),
+        (ONE_ROW.drop(columns=["age_id", "age_name"]), True),
+        (SEPSIS_CASES.assign(unit="per 1,000 live births"), True),
+        (SEPSIS_CASES.assign(sex_id=1, sex_name="Male"), False),
+    ],
+)
+def test_a_refused_override_points_to_calibration(tmp_path, patch, points_to_calibration):
+    for override in (patch, save({"patch": patch}, tmp_path)):
+        with pytest.raises(perbirth.InputError) as refusal:
+            perbirth.derive(download(), overrides=override, preset="public")
+        assert ("the setting calibration" in str(refusal.value)) == points_to_calibration

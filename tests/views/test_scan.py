@@ -63,3 +63,12 @@ def test_verdicts_that_differ_only_in_their_figures_are_told_once(cli, tmp_path)
     assert "Land I (9): 2021\n  can build: all causes" in printed
     fields = ["location", "location_id", "year", "buildable", "missing", "refused"]
     assert list(scan(cli, tmp_path)["locations"][0]) == fields
+
+
+def test_the_hint_on_the_population_is_given_once(cli, tmp_path):
+    numbers = download().query("metric_id == 1 and measure_id != 44")
+    (tmp_path / "settings.yaml").write_text("lifetime_ylds: true")
+    folder = save({"numbers": numbers}, tmp_path / "in")
+    scanned = cli("scan", folder, "--config", tmp_path / "settings.yaml").stdout
+    assert "past 54" in scanned
+    assert scanned.count("select the metric Rate too") == 1

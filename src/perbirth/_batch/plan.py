@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from perbirth._batch.deriving import Recipe, Task
+from perbirth._batch.idle_overrides import find_idle_overrides
 from perbirth._errors import InputError, error_text
 from perbirth._loaders.copied_locations import notes_on_copies
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.location_index import LocationIndex
-from perbirth._loaders.replacements import Replaced
+from perbirth._loaders.replacements import OverrideFile, Replaced
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
@@ -41,6 +42,7 @@ class BuildPlan:
     recipe: Recipe
     places: list[Place]
     file_names: dict[Location, str]
+    idle_overrides: list[OverrideFile]  # those that replace nothing in any location
 
     def tasks(self) -> Iterator[Task]:
         """Yield the tasks one at a time, since each holds a copy of its location's rows."""
@@ -48,8 +50,12 @@ class BuildPlan:
         for place in self.places:
             try:
                 given = self.index.given(place)
+                notes = [
+                    idle.note_on_disuse() for idle in self.idle_overrides if place in idle.places
+                ]
                 if place in copy_notes:
-                    given = replace(given, notes=(*given.notes, copy_notes[place]))
+                    notes.append(copy_notes[place])
+                given = replace(given, notes=(*given.notes, *notes))
             except Exception as error:  # whatever it is, the other locations go on
                 given = LocationData(place.location, [], [], {}, refusal=error_text(error))
             yield Task(
@@ -61,15 +67,27 @@ class BuildPlan:
             )
 
     def warn_of_unplaced(self) -> int:
-        """Log the warnings that belong to no location, and return how many are not accepted."""
+        """Log the warnings that belong to no location, and return how many are not accepted.
+
+        An idle override counts among them, since its rows may be meant for another location.
+        """
         unaccepted = 0
         for names, finding in self._unplaced_warnings():
-            if any(entry.covers(finding) for entry in self._accepted_for(names)):
+            if self._is_accepted(finding, names):
                 log.warning("%s: %s%s", finding.kind, finding.message, ACCEPTED_MARK)
             else:
                 log.warning("%s: %s", finding.kind, finding.message)
                 unaccepted += 1
+        for override in self.idle_overrides:
+            # Each location that it has rows for logs the warning among its own.
+            finding = _finding_on_disuse(override)
+            names_by_place = map(self.index.accepted_names_of, override.places)
+            if not all(self._is_accepted(finding, names) for names in names_by_place):
+                unaccepted += 1
         return unaccepted
+
+    def _is_accepted(self, finding: Finding, names: set[str]) -> bool:
+        return any(entry.covers(finding) for entry in self._accepted_for(names))
 
     def _unplaced_warnings(self) -> Iterator[tuple[set[str], Finding]]:
         """Yield each warning of no built location, with the names by which it can be accepted."""
@@ -78,6 +96,9 @@ class BuildPlan:
                 yield self.index.accepted_names_of(place), finding
         for name, message in self.index.unknown_names(self.places):
             yield {name}, new_finding(kind="unused_input", level="warning", message=message)
+        for override in self.idle_overrides:
+            if not override.places:
+                yield set(), _finding_on_disuse(override)
 
     def warn_of_unused(self, used: Mapping[Location, Replaced]) -> None:
         """Log what was given to replace other data, but was used by no location."""
@@ -97,6 +118,11 @@ class BuildPlan:
             for entry in self.settings.accept
             if not entry.location or names.intersection(entry.location)
         )
+
+
+def _finding_on_disuse(override: OverrideFile) -> Finding:
+    note = override.note_on_disuse()
+    return new_finding(kind=note.kind, level=note.level, message=note.message)
 
 
 def plan_build(settings: Settings, extracts: Extracts) -> BuildPlan:
@@ -120,6 +146,7 @@ def plan_build(settings: Settings, extracts: Extracts) -> BuildPlan:
         recipe=recipe,
         places=places,
         file_names=_file_names(places, buildable),
+        idle_overrides=find_idle_overrides(index, places, recipe),
     )
 
 

@@ -104,4 +104,4 @@ def _note(twin_names: set[str], series: set[gbd.Series]) -> Note:
         f"in {listing(gbd.describe(series), 1)}. "
         "Check that one location's rows were not copied under another's name"
     )
-    return Note(message=message, kind="mixed_up", level="warning")
+    return Note(message=message, kind="mixed_up", level="warning", topic="copied", size=len(series))

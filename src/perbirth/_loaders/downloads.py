@@ -89,4 +89,4 @@ def _note_on_mixed_rounds(names_by_round: dict[str, list[str]]) -> Note:
         f"its downloads are from different rounds, {rounds}, whose estimates do not go "
         "together. Keep one round"
     )
-    return Note(message=message, kind="mixed_up", level="warning")
+    return Note(message=message, kind="mixed_up", level="warning", topic="different rounds")

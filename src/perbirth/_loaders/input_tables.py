@@ -14,9 +14,9 @@ from perbirth._loaders.forms import files
 from perbirth._loaders.forms.dataframes import open_frame
 from perbirth._loaders.forms.files import NotAnExtract
 from perbirth._loaders.forms.table import Table, Unopened
-from perbirth._loaders.inventory import Inventory
+from perbirth._loaders.inventory import CALIBRATION_ADVICE, Inventory
 from perbirth._loaders.layouts.declarations import Holds
-from perbirth._loaders.layouts.headers import Header, not_recognized, recognize
+from perbirth._loaders.layouts.headers import Header, LacksAges, not_recognized, recognize
 from perbirth._loaders.layouts.references import Reference, read_crosswalk
 from perbirth._loaders.layouts.sources import ORDINARY, OVERRIDE, SBR_FILE, Source
 from perbirth._model import reference
@@ -79,6 +79,17 @@ def recording_error(inventory: Inventory, tolerant: bool) -> Iterator[None]:
         inventory.kinds.clear()
 
 
+@contextmanager
+def _advising_on_ages(priority: int) -> Iterator[None]:
+    """Add to the refusal of an override without ages where its figures can be given instead."""
+    try:
+        yield
+    except LacksAges as error:
+        if priority != OVERRIDE:
+            raise
+        raise InputError(f"{error} {CALIBRATION_ADVICE}.") from None
+
+
 class _InputOpener:
     """Opens each file once, and collects the result in ``opened``."""
 
@@ -95,7 +106,8 @@ class _InputOpener:
                 self._add_table(table, source)
 
     def add_frame(self, frame: pd.DataFrame, source: Source) -> None:
-        table = open_frame(frame, source.name, recognize)
+        with _advising_on_ages(source.priority):
+            table = open_frame(frame, source.name, recognize)
         if not table:
             raise not_recognized(source.name)
         self._add_table(table, source)
@@ -103,9 +115,11 @@ class _InputOpener:
     def add_crosswalk(self, path: Path) -> None:
         for source, tables in self._open_files([path], ORDINARY):
             table = _crosswalk_among(tables)
-            with files.reading(table.where):
+            inventory = _new_inventory(table, source)
+            self.opened.inventories.append(inventory)
+            with recording_error(inventory, self._tolerant), files.reading(table.where):
+                _require_crosswalk(table)
                 self.opened.crosswalk = read_crosswalk(table, source)
-            self.opened.inventories.append(_new_inventory(table, source))
 
     def require_extract_in_override(self, override: Path) -> None:
         paths = (path.resolve() for path, _ in files.find_files([override]))
@@ -151,7 +165,8 @@ class _InputOpener:
         return []
 
     def _tables_in(self, path: Path, is_named: bool, priority: int) -> list[Table[Header]]:
-        parts = files.open_tables(path, is_named, recognize)
+        with _advising_on_ages(priority):
+            parts = files.open_tables(path, is_named, recognize)
         tables = [part for part in parts if isinstance(part, Table)]
         # A part may stay unopened only beside a table, and only in a file that replaces nothing.
         may_pass_over = bool(tables) and priority == ORDINARY
@@ -197,10 +212,14 @@ def _pass_over(inventory: Inventory, reason: str, may_hold_data: bool) -> None:
 
 
 def _crosswalk_among(tables: list[Table[Header]]) -> Table[Header]:
-    for table in tables:
-        if table.header.layout.holds is Holds.CROSSWALK:
-            return table
-    raise InputError(
-        f"{tables[0].where}: postpartum_fraction_file must have the columns age_start, "
-        "age_end, pred_diff_mean and pred_diff_sd. Name a file that has."
-    )
+    """Return the table that is a crosswalk, or else the first."""
+    crosswalks = (table for table in tables if table.header.layout.holds is Holds.CROSSWALK)
+    return next(crosswalks, tables[0])
+
+
+def _require_crosswalk(table: Table[Header]) -> None:
+    if table.header.layout.holds is not Holds.CROSSWALK:
+        raise InputError(
+            f"{table.where}: postpartum_fraction_file must have the columns age_start, "
+            "age_end, pred_diff_mean and pred_diff_sd. Name a file that has."
+        )

@@ -1,5 +1,6 @@
 """What each table was found to hold, and why the rest of its rows cannot be used."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -27,7 +28,15 @@ _WHAT_TO_SELECT = {
     "group": "the whole population",
     "unit": "numbers, or rates per 100,000 women",
 }
+CALIBRATION_ADVICE = (
+    "An override takes numbers, or rates per woman, for each age group. Give a figure for all "
+    "ages or per birth in the setting calibration, under deaths_per_100k_live_births or "
+    "cases_per_birth"
+)
 _LONGEST_LABEL = 60  # characters of a label in a message
+# Labels for all the ages of childbearing together, and for a unit per birth.
+_ALL_AGES = re.compile(r"all ages|1[05] ?(-|to) ?(49|54)", re.IGNORECASE)
+_PER_BIRTH = re.compile(r"birth|deliver|pregnanc", re.IGNORECASE)
 
 
 class StrayRows(NamedTuple):
@@ -36,6 +45,7 @@ class StrayRows(NamedTuple):
     token: int
     series: Series | None
     faults: str  # in words
+    suits_calibration: bool  # whether they are deaths or cases for all ages, or per birth
 
 
 @dataclass
@@ -117,7 +127,8 @@ class Inventory:
         faults = ", ".join(_labels_in_words(fault.role, [fault.text]) for fault in unused.faults)
         for token, members in grouped(unused.ids[:, PLACE]):
             first_row = int(unused.ids[members[0], ROW])
-            self.strays.setdefault(StrayRows(token, unused.series, faults), first_row)
+            stray = StrayRows(token, unused.series, faults, _suits_calibration(unused))
+            self.strays.setdefault(stray, first_row)
 
     def _tally_for(self, unused: UnusedRows) -> _UnusedTally:
         roles = tuple(fault.role for fault in unused.faults)
@@ -158,6 +169,17 @@ class Inventory:
         if not groups:
             return []
         return [start for age, start in enumerate(gbd.AGE_STARTS) if age not in groups]
+
+
+def _suits_calibration(unused: UnusedRows) -> bool:
+    """Return whether rows have the kind of figure that the setting calibration takes."""
+    if unused.series and unused.series.measure not in (gbd.DEATHS, gbd.RATIO, gbd.INCIDENCE):
+        return False
+    patterns = {"age": _ALL_AGES, "unit": _PER_BIRTH, "measure": _PER_BIRTH}
+    return any(
+        fault.role in patterns and patterns[fault.role].search(fault.text)
+        for fault in unused.faults
+    )
 
 
 def _labels_in_words(role: str, texts: Iterable[str]) -> str:

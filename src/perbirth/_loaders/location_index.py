@@ -1,10 +1,10 @@
 """The locations of the extracts, and the way to each one's rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from perbirth._arrays import Ints, grouped
-from perbirth._errors import InputError
+from perbirth._errors import InputError, topic_of
 from perbirth._loaders.downloads import Downloads
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts.locations import Place
@@ -82,6 +82,7 @@ class LocationIndex:
         """Return all that the inputs and the settings give for a place."""
         sbr_file = self._settings.stillbirth_ratio_file
         refusal = self._refusal_of_ambiguous_name(place)
+        refusal_topic: Hashable = "a name that fits several ids"
         try:
             assumed = assumed_series(
                 self._stillbirth_ratios.at(place),
@@ -91,6 +92,7 @@ class LocationIndex:
         except InputError as error:
             assumed = {}
             refusal = str(error)
+            refusal_topic = topic_of(error)
 
         stillbirths = self._extracts.stillbirths.rows_of(place)
         stillbirth_tables = tuple(self._extracts.stillbirths.files)
@@ -105,6 +107,7 @@ class LocationIndex:
             doubts=[doubt for doubt in self._extracts.doubts if doubt.place in place.tokens],
             assumed=assumed,
             refusal=refusal,
+            refusal_topic=refusal_topic,
             notes=tuple(self._notes(place)),
             stillbirths=tuple(stillbirths),
             stillbirth_tables=stillbirth_tables,
@@ -189,4 +192,10 @@ def _note_on_contradictions(contradictions: set[str]) -> Note:
     if len(contradictions) > 1:
         problem += f" (and {len(contradictions) - 1} more such labels)"
     message = f"{problem}. The id was used; correct whichever is wrong"
-    return Note(message=message, kind="mixed_up", level="warning")
+    return Note(
+        message=message,
+        kind="mixed_up",
+        level="warning",
+        topic="ids against names",
+        size=len(contradictions),
+    )

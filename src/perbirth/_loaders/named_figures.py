@@ -108,21 +108,30 @@ class NamedFigures:
         if len(figures) > 1:
             raise InputError(
                 f"{self._setting}: {place.location.name} has two {self._noun}, "
-                f"{min(figures):g} and {max(figures):g}. Keep one."
+                f"{min(figures):g} and {max(figures):g}. Keep one.",
+                topic=f"{self._setting}: two figures",
             )
         return min(figures, default=None)
 
     def notes(self, place: Place) -> Iterator[Note]:
         """Yield a warning for each name that may wrongly have hit or missed this place."""
-        problems = list(self._doubts.get(place, ()))
+        for doubt in self._doubts.get(place, ()):
+            yield self._warning(doubt, topic="a name in doubt")
         for name in self._near_misses(place):
-            problems.append(
+            problem = (
                 f"the figure for {quoted(name)} fits no location, so it was not used here. "
                 f"If it is meant for this one, write '{place.location.name}'"
             )
-        for problem in problems:
-            message = f"in {self._setting}, {problem}"
-            yield Note(series=self._series, message=message, kind="unused_input", level="warning")
+            yield self._warning(problem, topic="a near miss")
+
+    def _warning(self, problem: str, topic: str) -> Note:
+        return Note(
+            series=self._series,
+            message=f"in {self._setting}, {problem}",
+            kind="unused_input",
+            level="warning",
+            topic=f"{self._setting}: {topic}",
+        )
 
     def unknown_names(self, built: Sequence[Place]) -> Iterator[tuple[str, str]]:
         """Yield each unknown name with its warning, unless a built location has one on it."""

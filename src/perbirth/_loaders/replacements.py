@@ -1,11 +1,12 @@
 """What a user gives to replace other data is used or reported, series by series."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from perbirth._errors import InputError
 from perbirth._loaders.extracts import Extracts
-from perbirth._loaders.inventory import Inventory
+from perbirth._loaders.inventory import CALIBRATION_ADVICE, Inventory
 from perbirth._loaders.layouts.declarations import Holds
 from perbirth._loaders.layouts.labels import as_shown
 from perbirth._loaders.layouts.locations import Place
@@ -14,11 +15,40 @@ from perbirth._model import gbd
 from perbirth._model.estimates import Note
 from perbirth._model.findings import Finding, FindingKind, new_finding
 from perbirth._model.gbd import Series
-from perbirth._text import listing, suggestion
+from perbirth._text import listing, spans, suggestion
 
 _KIND: FindingKind = "unused_input"
 # What replaced other data: where each table is, and its series, or None for its life table.
 Replaced = set[tuple[str, Series | None]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OverrideFile:
+    """One file or frame that was given as an override."""
+
+    tables: list[Inventory]
+    places: list[Place]  # those of the extracts that it has rows for
+
+    def is_among(self, replaced: Replaced) -> bool:
+        used_tables = {where for where, _ in replaced}
+        return any(table.where in used_tables for table in self.tables)
+
+    def note_on_disuse(self) -> Note:
+        """Return the warning that it replaced nothing, with what to give instead."""
+        source = self.tables[0].source
+        assert source
+        held = {as_shown(series) for table in self.tables for series in table.series}
+        years = spans(year for table in self.tables for year in table.years)
+        message = f"the override {source.name} replaced nothing in any location"
+        if any(series.measure == gbd.RATIO for series in held):
+            message += f", since no key is made from a mortality ratio. {CALIBRATION_ADVICE}"
+        else:
+            contents = "; ".join(gbd.describe(held)) or "figures"
+            message += (
+                f". It has {contents} for {years}, which this build does not use. Give a series "
+                "of the causes and years that are built; `perbirth show` lists those behind a key"
+            )
+        return Note(message=message, kind=_KIND, level="warning")
 
 
 class Replacements:
@@ -28,6 +58,7 @@ class Replacements:
         self._tables = [table for table in extracts.inventories if table.replaces]
         self._overrides = [table for table in self._tables if _is_override(table)]
         self._places = places
+        self._cause_tokens = extracts.cause_places
         self._tokens_in_extracts = _tokens_in_ordinary_tables(extracts.inventories)
 
     def require_rows(self) -> None:
@@ -39,7 +70,32 @@ class Replacements:
                     f"{table.where}: was given to replace other data, but has no row that a build "
                     "can use. Check its ids, ages and sex; `perbirth scan` shows what it holds."
                 )
-                raise InputError("\n  ".join([problem, *table.unused()]))
+                lines = [problem, *table.unused()]
+                if any(stray.suits_calibration for stray in table.strays):
+                    lines.append(f"{CALIBRATION_ADVICE}.")
+                raise InputError("\n  ".join(lines))
+
+    def overrides_within(self, built: Collection[Place]) -> Iterator[OverrideFile]:
+        """Yield each override whose use can be judged from the locations that are built.
+
+        One with rows for a location that -l leaves out may well replace something there.
+        """
+        by_file = defaultdict(list)
+        for table in self._overrides:
+            by_file[id(table.source)].append(table)
+        for tables in by_file.values():
+            if any(table.holds is Holds.LIFE_TABLE for table in tables):
+                continue  # every location takes it
+            places = [
+                place
+                for place in self._places
+                if self._is_in_extracts(place) and any(_has_rows(table, place) for table in tables)
+            ]
+            left_out = [place for place in places if place not in built]
+            # A file that has only unknown locations is told of in `unknown_locations`.
+            if places and all(self._cause_tokens.isdisjoint(place.tokens) for place in left_out):
+                built_places = [place for place in places if place in built]
+                yield OverrideFile(tables=tables, places=built_places)
 
     def notes_on_unusable_rows(self, place: Place) -> Iterator[Note]:
         """Yield a warning for the override rows of a place that no build could use.
@@ -57,7 +113,12 @@ class Replacements:
                     f"the override {table.source.name} has rows, from row {first_row}, with "
                     f"{stray.faults}, so {subject} cannot be used"
                 )
-                yield Note(series=stray.series, message=message, kind=_KIND, level="warning")
+                if stray.suits_calibration:
+                    message += f". {CALIBRATION_ADVICE}"
+                topic = f"override rows with {stray.faults} for {subject}"
+                yield Note(
+                    series=stray.series, message=message, kind=_KIND, level="warning", topic=topic
+                )
 
     def unknown_locations(self) -> Iterator[tuple[Place, Finding]]:
         """Yield a warning for each location of an override that is in no extract.
@@ -118,6 +179,12 @@ def _tokens_in_ordinary_tables(tables: Sequence[Inventory]) -> set[int]:
 
 def _series_at(table: Inventory, place: Place) -> set[Series]:
     return {series for token in place.tokens for series in table.series_by_place.get(token, ())}
+
+
+def _has_rows(table: Inventory, place: Place) -> bool:
+    if table.countries:  # UN IGME's table
+        return not table.countries.isdisjoint(place.countries | place.spellings)
+    return bool(_series_at(table, place))
 
 
 def _name_and_id(place: Place) -> str:

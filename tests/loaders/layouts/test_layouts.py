@@ -27,6 +27,7 @@ from invented import (
     names_only,
     put,
     save,
+    warnings_of,
     without,
 )
 
@@ -264,7 +265,8 @@ def test_own_life_table_and_crosswalk(frames, tmp_path):
     np.testing.assert_allclose(
         artifact[f"cause.{HEMORRHAGE}.postpartum_fraction"]["draw_1"], starts / 100
     )
-    assert perbirth.validate(artifact, simulants=0).verdict == "pass"
+    validation = perbirth.validate(artifact, simulants=0)
+    assert validation.passed and not warnings_of(artifact)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,10 @@ _DRAW_COLUMN = re.compile(r"draw_?(\d{1,9})")
 _MID_YEAR_COLUMN = re.compile(r"x?([12]_?\d{3})_5")
 
 
+class LacksAges(InputError):
+    """A table has no column of ages, so its figures may be for all ages together."""
+
+
 @dataclass(frozen=True)
 class Header(Columns):
     """A table's columns and its layout.
@@ -205,7 +209,8 @@ def _require_columns(
     lacking = [_usual_names(role) for role in layout.tells if role not in headings.told]
     lacking += [name for name in value_names if name not in headings.position]
     if lacking:
-        raise InputError(
+        error_type = LacksAges if _usual_names("age") in lacking else InputError
+        raise error_type(
             f"{where}: looks like the layout '{layout.name}', but lacks the column "
             f"{'; '.join(lacking)}. Save the extract again with all its columns."
         )

@@ -122,8 +122,11 @@ def _require_numbers(table: Table[Header], chunk: Chunk, row: int) -> None:
         if np.isfinite(value) and (value >= 0 or name == _SIGNED_COLUMN):
             continue
         state = "is empty" if np.isnan(value) else f"is {value:g}"
+        expected = "the fraction's logarithm, such as -0.64"
+        if name != _SIGNED_COLUMN:
+            expected = "a number, zero or more"
         raise InputError(
             f"{table.where}, row {chunk.first_row + row}: "
             f"{name} {chunk.flaws.get((row, column), state)}. "
-            "Expected a number, zero or more. Correct the cell."
+            f"Expected {expected}. Correct the cell."
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from perbirth._checks import agreement, check
+from perbirth._errors import InputError
 from perbirth._loaders.layouts.rows import UnclearRow
 from perbirth._loaders.layouts.sources import ORDINARY, SBR_FILE, Origin, Source
 from perbirth._loaders.series.candidates import STANDS_FOR_ASFR
@@ -15,7 +16,6 @@ from perbirth._loaders.series.converting import convert, implied_asfr, numbers_a
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._loaders.series.missing import Coverage, MissingSeries, explain
 from perbirth._loaders.series.origin_notes import origin_notes
-from perbirth._messages import Message
 from perbirth._model import gbd, needs
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.declaration import Cause
@@ -89,7 +89,7 @@ def inputs_of(
 ) -> tuple[Inputs, list[Note]]:
     """Return the series that the causes need, or raise. Only the rows that are used are judged."""
     if given.refusal:
-        raise _earlier_refusal(given.refusal, given.location).as_error()
+        raise InputError(given.refusal, topic=given.refusal_topic)
     doubts = _doubts_on_usable_rows(given.doubts, causes, choice.years)
     coverage = Coverage(choice, _switched_on(causes))
     needed = needs.needed(causes, coverage.has)
@@ -142,12 +142,6 @@ def _optional_series(choice: Choice, needed: Sequence[Series]) -> list[Series]:
     return [*followed, *ylls]
 
 
-def _earlier_refusal(text: str, location: Location) -> Complaint:
-    """Return the complaint for what was found wrong before the rows were looked at."""
-    general_text = Message(subject=location.name, text=text).general_text
-    return Complaint(text=text, about=(general_text,))
-
-
 def _doubts_on_usable_rows(
     doubts: Sequence[UnclearRow], causes: Sequence[Cause], years: Sequence[int]
 ) -> list[Complaint]:
@@ -157,7 +151,7 @@ def _doubts_on_usable_rows(
     # A doubt has no series, or a negative year, where that is the label that cannot be read.
     usable = {None, *STANDS_FOR_ASFR, *needs.usable(causes)}
     return [
-        Complaint(text=doubt.message, about=(doubt.message,))
+        Complaint(text=doubt.message, topic=("unclear row", doubt.series))
         for doubt in doubts
         if doubt.series in usable and (doubt.year < 0 or doubt.year in years)
     ]
@@ -165,9 +159,13 @@ def _doubts_on_usable_rows(
 
 def _require_sound_rows(inputs: Inputs, doubts: list[Complaint]) -> None:
     """Raise if any row is in doubt, or any needed series was refused."""
-    refusals = [refusal for series in inputs.needed for refusal in inputs[series].refusals]
+    refusals = [
+        complaint_of(refusal, series)
+        for series in inputs.needed
+        for refusal in inputs[series].refusals
+    ]
     if doubts or refusals:
-        complaints = [*_wrong_population(inputs), *doubts, *map(complaint_of, refusals)]
+        complaints = [*_wrong_population(inputs), *doubts, *refusals]
         raise as_one(first_few(complaints)).as_error()
 
 
@@ -180,7 +178,7 @@ def _wrong_population(inputs: Inputs) -> list[Complaint]:
         if note.level == "warning":
             sentence = note.message[0].upper() + note.message[1:]
             text = f"{sentence}. Correct that first; it may explain:"
-            return [Complaint(text=text, about=(note.message,))]
+            return [Complaint(text=text, topic=("wrong population",))]
     return []
 
 
@@ -233,20 +231,19 @@ def _require_count_of_draws(origin: Origin, asked: int | None) -> None:
     count = len(origin.draws)
     if count > MOST_DRAWS:
         text = f"{_draws_in(origin)}, and an artifact holds at most {MOST_DRAWS:,}. Pass --draws."
-        raise Complaint(text=text, about=("too many draws", origin.where)).as_error()
+        raise Complaint(text=text, topic=("too many draws",)).as_error()
     if asked and count < asked:
         text = f"{asked} draws were asked for, but {_draws_in(origin)}. Pass --draws {count}."
-        raise Complaint(text=text, about=("too few draws", origin.where)).as_error()
+        raise Complaint(text=text, topic=("too few draws",)).as_error()
 
 
 def _different_draws(origins: Sequence[Origin]) -> Complaint:
     shared = _count_shared_first_draws([origin.draws for origin in origins])
     remedy = f"Pass --draws {shared} to use those that all have" if shared else "Extract them again"
     held = "; ".join(_draws_in(origin) for origin in origins)
-    tables = [origin.where for origin in origins]
     return Complaint(
         text=f"The series have different sets of draws: {held}. {remedy}.",
-        about=("different draws", *tables, bool(shared)),
+        topic=("different draws", bool(shared)),
     )
 
 

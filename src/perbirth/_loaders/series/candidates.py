@@ -13,7 +13,6 @@ from perbirth._loaders.layouts.ages import ALL_AGES
 from perbirth._loaders.layouts.labels import KINDS, UNSTATED, Kind
 from perbirth._loaders.layouts.rows import AGE, KIND, RELEASE, ROW, YEAR, Rows
 from perbirth._loaders.layouts.sources import Origin
-from perbirth._loaders.series.complaints import Complaint
 from perbirth._loaders.series.rounding import slack_of
 from perbirth._model import gbd
 from perbirth._model.gbd import Series
@@ -44,7 +43,7 @@ class UnitReading(NamedTuple):
 # The units that the numbers showed, by the name of the table and the kind of row.
 InferredUnits = Mapping[tuple[str, Kind], UnitReading]
 # By the index of the year and of the age group: why a row cannot be used.
-Faults = dict[tuple[int, int], Complaint]
+Faults = dict[tuple[int, int], str]
 
 
 class Rank(NamedTuple):
@@ -299,7 +298,7 @@ def _rank(origin: Origin, kind: Kind) -> Rank:
     )
 
 
-def _fault(measured: _MeasuredRows, position: int) -> Complaint:
+def _fault(measured: _MeasuredRows, position: int) -> str:
     """Return why the row at this position in the table cannot be used."""
     origin = measured.table.origin
     row = int(measured.table.ids[position, ROW])
@@ -307,19 +306,17 @@ def _fault(measured: _MeasuredRows, position: int) -> Complaint:
     is_unfit = ~is_amount(values)
     if not is_unfit.any():
         mean, lower, upper = values[:SUMMARY_COLUMNS]
-        text = (
+        return (
             f"{origin.where}, row {row}: the mean {mean:g} lies outside its interval, "
             f"from {lower:g} to {upper:g}. Check that the columns are not swapped."
         )
-        return Complaint(text=text, about=("outside its interval", origin.where))
     column = int(is_unfit.argmax())
     series = measured.series[measured.kind_index[position]]
     flaw = measured.table.flaws.get((row, column), _flaw_in(values[column]))
-    text = (
+    return (
         f"{origin.where}, row {row}: {origin.columns[column]} {flaw}. "
         f"Expected a number, zero or more, for {series}. Correct the cell."
     )
-    return Complaint(text=text, about=(flaw, origin.where, origin.columns[column], series))
 
 
 def _flaw_in(value: float) -> str:

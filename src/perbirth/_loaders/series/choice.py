@@ -11,7 +11,6 @@ import numpy as np
 from perbirth._arrays import Mask, at_any_age, true_cells
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.candidates import LAST_DIGITS, Candidate, Rank
-from perbirth._loaders.series.complaints import Complaint
 from perbirth._model import gbd, needs
 from perbirth._model.causes import S180, S181
 from perbirth._model.gbd import Series
@@ -223,8 +222,8 @@ def _settle(
 
 def _conflict(
     chosen: Candidate, copies: Sequence[Candidate], cell: tuple[int, int], years: Sequence[int]
-) -> Complaint | None:
-    """Return a complaint on the first copy of a cell that contradicts the chosen one."""
+) -> str | None:
+    """Return the fault of the first copy of a cell that contradicts the chosen one."""
     chosen_values = chosen.values[cell]
     for copy in copies:
         copy_values = copy.values[cell]
@@ -234,14 +233,12 @@ def _conflict(
         if not differs[: len(columns)].any():
             continue
         column = int(differs.argmax())
-        text = (
+        return (
             f"{chosen.row_at(*cell)} and {copy.row_at(*cell)} give different values for "
             f"{_cell_in_words(chosen.series, cell, years)}: {columns[column]} is "
             f"{chosen_values[column]:.10g} and {copy_values[column]:.10g}. "
             "Remove one, or pass the right one as --override."
         )
-        tables = (chosen.origin.where, copy.origin.where)
-        return Complaint(text=text, about=("conflict", *tables, columns[column], chosen.series))
     return None
 
 

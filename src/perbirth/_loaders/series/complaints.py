@@ -1,19 +1,17 @@
 """The reasons why a location cannot be built, worded so that many locations can share one."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from perbirth._errors import InputError
 from perbirth._model.estimates import Refusal
+from perbirth._model.gbd import Series
 
 _MOST_LISTED = 10
-# A number that stands alone, as in the name of a download's second part, but not the id in c367.
-_NUMBER = re.compile(r"(?<![\w.])\d[\d.,]*(?:e[+-]?\d+)?")
 
-# The kind of trouble, and the tables, columns and series that it is in. Rows, years, ages and
-# figures are left out, since locations that differ only in those are told together.
-About = tuple[object, ...]
+# The kind of trouble, and the series that it is in. Files, rows, years, ages and figures are left
+# out, since locations that differ only in those are told together.
+Topic = tuple[Hashable, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,30 +19,14 @@ class Complaint:
     """The text of an error, or of one line in it."""
 
     text: str
-    about: About
-
-    @property
-    def topic(self) -> tuple[str, ...]:
-        """What it has in common with the same complaint of another location.
-
-        Numbers in a name do not count, since files are often numbered by part or by location.
-        """
-        return tuple(_NUMBER.sub("#", str(part)) for part in self.about)
+    topic: Topic
 
     def as_error(self, error_type: type[InputError] = InputError) -> InputError:
         return error_type(self.text, topic=self.topic)
 
 
-@dataclass(frozen=True, kw_only=True)
-class RowRefusal(Refusal):
-    """A refusal that also knows which tables and columns it is about."""
-
-    about: About
-
-
-def complaint_of(refusal: Refusal) -> Complaint:
-    about = refusal.about if isinstance(refusal, RowRefusal) else (refusal.message,)
-    return Complaint(text=refusal.message, about=(refusal.reason, *about))
+def complaint_of(refusal: Refusal, series: Series) -> Complaint:
+    return Complaint(text=refusal.message, topic=(refusal.reason, series))
 
 
 def first_few(complaints: Sequence[Complaint]) -> list[Complaint]:
@@ -52,7 +34,7 @@ def first_few(complaints: Sequence[Complaint]) -> list[Complaint]:
     listed = list(complaints[:_MOST_LISTED])
     unlisted = len(complaints) - len(listed)
     if unlisted:
-        listed.append(Complaint(text=f"... and {unlisted} more like these.", about=("more",)))
+        listed.append(Complaint(text=f"... and {unlisted} more like these.", topic=("more",)))
     return listed
 
 
@@ -60,5 +42,5 @@ def as_one(complaints: Sequence[Complaint]) -> Complaint:
     """Return one complaint that has each of these on a line of its own."""
     return Complaint(
         text="\n".join(complaint.text for complaint in complaints),
-        about=tuple(part for complaint in complaints for part in complaint.about),
+        topic=tuple(dict.fromkeys(complaint.topic for complaint in complaints)),
     )

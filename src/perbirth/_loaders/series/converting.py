@@ -8,7 +8,6 @@ from perbirth._arrays import Floats, Mask, at_any_age, true_cells
 from perbirth._loaders.layouts.sources import Origin
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice, Win, unmodelled
-from perbirth._loaders.series.complaints import RowRefusal
 from perbirth._loaders.series.implied import fill_head_count, quotients_of
 from perbirth._loaders.series.lineages import SeriesFigures, fill, how_read, lineage_of
 from perbirth._model import gbd, needs, plausible
@@ -155,7 +154,7 @@ def _form_of(candidate: Candidate, origins: Sequence[Origin]) -> str:
 
 def _bad_rows(candidate: Candidate, years: Mask) -> list[Refusal]:
     return [
-        RowRefusal(reason="bad_row", year_index=year, message=fault.text, about=fault.about)
+        Refusal(reason="bad_row", year_index=year, message=fault)
         for (year, _), fault in candidate.faults.items()
         if years[year]
     ]
@@ -190,8 +189,7 @@ def _above_ceiling(
             f"{rates[year].max():.4g} {unit}. Expected at most {ceiling:g}. "
             f"It was read as {reading}. Check the unit."
         )
-        about = (origin.where, origin.columns[column], series, reading)
-        yield RowRefusal(reason="above_ceiling", year_index=year, message=message, about=about)
+        yield Refusal(reason="above_ceiling", year_index=year, message=message)
 
 
 def _wrong_units(rate: Candidate, women: Floats, years: Mask, choice: Choice) -> Iterator[Refusal]:
@@ -227,9 +225,8 @@ def _wrong_unit(
         f"{number.row_at(*cell)} has {number.means[cell]:g}. "
         "If the rates are per 100,000, divide them by that, or remove them to use the numbers."
     )
-    about = (origin.where, number.origin_at(*cell).where, rate.series)
     year, _ = cell
-    return RowRefusal(reason="unit", year_index=year, message=message, about=about)
+    return Refusal(reason="unit", year_index=year, message=message)
 
 
 def numbers_and_rates(choice: Choice, needed: Sequence[Series]) -> list[tuple[Estimate, Estimate]]:

@@ -13,7 +13,6 @@ from perbirth._arrays import Floats, Ints, Mask, at_any_age, distinct, true_cell
 from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.series.candidates import SUMMARY_COLUMNS
 from perbirth._loaders.series.choice import Choice, Pair
-from perbirth._loaders.series.complaints import RowRefusal
 from perbirth._loaders.series.lineages import SeriesFigures, Use, fill, how_read, lineage_of
 from perbirth._model import gbd, plausible
 from perbirth._model.estimates import Estimate, Lineage, Note, Refusal
@@ -181,11 +180,15 @@ def _fill_with_best(estimate: Estimate, quotients: Quotients, lineage: Lineage) 
     if not is_rough.any():
         return []
     series = estimate.series
+    error = float(quotients.error[is_rough].max())
     message = (
         f"{series} is worked out from rounded figures, and may be off by up to "
-        f"{quotients.error[is_rough].max():.1%} at ages {series.ages(is_rough.any(axis=0))}"
+        f"{error:.1%} at ages {series.ages(is_rough.any(axis=0))}"
     )
-    return [Note(series=series, years=at_any_age(is_rough), message=message)]
+    topic = f"{series} from rounded figures"
+    return [
+        Note(series=series, years=at_any_age(is_rough), message=message, topic=topic, size=error)
+    ]
 
 
 def _undo_smoothing(women: Estimate, choice: Choice) -> list[Note]:
@@ -204,13 +207,21 @@ def _undo_smoothing(women: Estimate, choice: Choice) -> list[Note]:
         years = won & _looks_smoothed(women.means, implied, largest_gap)
         if not years.any():
             continue
+        gap = float(largest_gap[years].max())
         message = (
             f"the single years in {listing(women.files_in(years), 3)} add up to the population "
             "that the causes' numbers and rates imply, but miss an age group by up to "
-            f"{largest_gap[years].max():.1%}, as smoothed figures do; the implied one is used"
+            f"{gap:.1%}, as smoothed figures do; the implied one is used"
         )
         notes.append(
-            Note(series=gbd.POPULATION, years=years, message=message, kind="inputs_disagree")
+            Note(
+                series=gbd.POPULATION,
+                years=years,
+                message=message,
+                kind="inputs_disagree",
+                topic="smoothed single years",
+                size=gap,
+            )
         )
         women.lineages = _without_years(women.lineages, years)
         notes += _imply_population(women, years, pairs)
@@ -259,8 +270,7 @@ class _QuotientReview:
                 f"{self._rows_at(year, age)} imply {self.subject} of {best[year, age]:.4g}. "
                 f"Expected at most {ceiling:g}. Check the units of both."
             )
-            about = self._about(year, age)
-            yield RowRefusal(reason="above_ceiling", year_index=year, message=message, about=about)
+            yield Refusal(reason="above_ceiling", year_index=year, message=message)
 
     def _without_events(self, is_coarse: Mask) -> Mask:
         """Return the coarse cells in which all rows are truly zero, and not just rounded to it."""
@@ -281,8 +291,7 @@ class _QuotientReview:
                 "from. Add a population extract and a download of live births, "
                 "ASFR (covariate 13) or fertility, if you have not."
             )
-            about = self._about(year, age)
-            yield RowRefusal(reason="no_events", year_index=year, message=message, about=about)
+            yield Refusal(reason="no_events", year_index=year, message=message)
 
     def _too_few_digits(self, cells: Mask) -> Iterator[Refusal]:
         for (year,) in true_cells(at_any_age(cells)):
@@ -297,8 +306,7 @@ class _QuotientReview:
                 f"at ages {self._ages(cells[year])}, even the best rows are too coarse, and these "
                 f"{flaw}. Download the file again and do not round it, or {self.remedy}."
             )
-            about = (*self._about(year, worst_age), is_bounded)
-            yield RowRefusal(reason="too_few_digits", year_index=year, message=message, about=about)
+            yield Refusal(reason="too_few_digits", year_index=year, message=message)
 
     def _contradicted(self, cells: Mask) -> Iterator[Refusal]:
         """Refuse those of the cells in which most of the other pairs contradict the best one."""
@@ -315,16 +323,11 @@ class _QuotientReview:
                 f"{quotients.best[year, age]:.6g}, but other rows imply {usual:.6g}. "
                 f"Correct them, or {self.remedy}."
             )
-            about = self._about(year, age)
-            yield RowRefusal(reason="rows_disagree", year_index=year, message=message, about=about)
+            yield Refusal(reason="rows_disagree", year_index=year, message=message)
 
     def _rows_at(self, year: int, age: int) -> str:
         number, rate = self.quotients.pair_at(year, age)
         return f"{number.row_at(year, age)} and {rate.row_at(year, age)}"
-
-    def _about(self, year: int, age: int) -> tuple[str, ...]:
-        number, rate = self.quotients.pair_at(year, age)
-        return self.subject, number.origin_at(year, age).where, rate.origin_at(year, age).where
 
     def _ages(self, ages: Mask) -> str:
         _, rate = self.quotients.pairs[0]

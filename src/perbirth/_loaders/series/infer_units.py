@@ -58,7 +58,8 @@ def infer_units(choice: Choice) -> tuple[InferredUnits, list[Note]]:
     notes = []
     for candidate, reading, message, years in inferences:
         units[candidate.origin.where, candidate.kind] = reading
-        notes.append(Note(series=candidate.series, years=years, message=message))
+        topic = f"{candidate.kind.series} is read as {rate_unit(reading.per)}"
+        notes.append(Note(series=candidate.series, years=years, message=message, topic=topic))
     return units, notes
 
 

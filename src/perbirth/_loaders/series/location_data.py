@@ -1,5 +1,6 @@
 """All that is known of one location before its rows are looked at. A worker gets it whole."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from perbirth._loaders.layouts.rows import Rows, UnclearRow
@@ -15,6 +16,7 @@ class LocationData:
     doubts: list[UnclearRow]  # its rows that have a label which cannot be read
     assumed: dict[Series, float]  # the figures from the settings
     refusal: str | None = None  # why it cannot be built, if that is already known
+    refusal_topic: Hashable = None
     notes: tuple[Note, ...] = ()
     stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
     stillbirth_tables: tuple[str, ...] = ()  # the names of all of UN IGME's tables

@@ -12,7 +12,7 @@ from perbirth._errors import InputError
 from perbirth._loaders.layouts.sources import OVERRIDE
 from perbirth._loaders.series.candidates import Candidate
 from perbirth._loaders.series.choice import Choice
-from perbirth._loaders.series.complaints import Complaint
+from perbirth._loaders.series.complaints import Complaint, as_one
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd, needs
 from perbirth._model.causes import OTHER_DIRECT_CORE, OTHER_DIRECT_WHOLE, S180, S181
@@ -77,7 +77,7 @@ class Coverage:
             years_by_gap[gap].append(self._choice.years[year])
         name = str(series) + _ALTERNATIVES.get(series.entity, "")
         return [
-            Complaint(text=f"{name}, {spans(years)}{gap.text}", about=(series, *gap.about))
+            Complaint(text=f"{name}, {spans(years)}{gap.text}", topic=(series, *gap.topic))
             for gap, years in years_by_gap.items()
         ]
 
@@ -90,22 +90,24 @@ class Coverage:
                 partial += [shortfall.text for shortfall in self.shortfalls(series)]
             else:
                 absent.append(series)
-        endings = dict(_ALTERNATIVES)
+        entries = gbd.describe(absent, _ALTERNATIVES)
         if gbd.POPULATION in absent:
-            endings[gbd.POPULATION.entity] = self._hint_on_metrics()
-        return gbd.describe(absent, endings) + partial
+            entries[entries.index(str(gbd.POPULATION))] += self._hint_on_metrics()
+        return entries + partial
 
     def _gap_in(self, series: Series, year: int, lacking_ages: Mask) -> Complaint:
         """Return the end of the line on a series that lacks some or all ages in one year."""
         if lacking_ages.all():
             hint = self._hint_for(series)
-            return Complaint(text=hint, about=("all ages", hint))
+            return Complaint(text=hint, topic=("all ages", bool(hint)))
         hint = ""
+        rank = None
         for candidate, years in self._choice.winners(series):
             if years[year]:
                 hint = _hint_on_other_ages(candidate, np.arange(len(years)) == year)
+                rank = candidate.rank
         text = f", ages {series.ages(lacking_ages)}{hint}"
-        return Complaint(text=text, about=("some ages", hint))
+        return Complaint(text=text, topic=("some ages", rank))
 
     def _hint_for(self, series: Series) -> str:
         """Return what to select in a download that comes close to giving an absent series."""
@@ -161,16 +163,14 @@ def explain(lacking: Sequence[Series], coverage: Coverage, given: LocationData) 
     buildable = _what_can_be_built(coverage)
 
     lines = ["The extracts lack:"]
-    about = [buildable, *assumptions]
-    for shortfall in shortfalls:
-        lines.append(f"  - {shortfall.text}")
-        about += map(str, shortfall.about)
+    lines += [f"  - {shortfall.text}" for shortfall in shortfalls]
     lines += _advice_on_extracts(lacking, given)
     if assumptions:
         lines += [_ASSUMPTION_ADVICE, "assumptions:"]
         lines += [f"  {setting}: {example}" for setting, example in assumptions.items()]
     lines.append(buildable)
-    return Complaint(text="\n".join(lines), about=tuple(about))
+    topic = (buildable, *assumptions, *as_one(shortfalls).topic)
+    return Complaint(text="\n".join(lines), topic=topic)
 
 
 def _advice_on_extracts(lacking: Sequence[Series], given: LocationData) -> list[str]:

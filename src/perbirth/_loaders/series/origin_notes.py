@@ -46,8 +46,15 @@ def _only(year: int, choice: Choice) -> Mask:
     return years
 
 
-def _unused_input(series: Series, years: Mask, message: str) -> Note:
-    return Note(series=series, years=years, message=message, kind="unused_input", level="warning")
+def _unused_input(series: Series, years: Mask, message: str, topic: str) -> Note:
+    return Note(
+        series=series,
+        years=years,
+        message=message,
+        kind="unused_input",
+        level="warning",
+        topic=topic,
+    )
 
 
 def _on_files(winner: Candidate, years: Mask, choice: Choice) -> Iterator[Note]:
@@ -57,7 +64,7 @@ def _on_files(winner: Candidate, years: Mask, choice: Choice) -> Iterator[Note]:
     files = listing(sorted({origin.source.name for origin in origins}))
     if winner.rank.priority == OVERRIDE:
         message = f"{series} is taken from the override {files}"
-        yield Note(series=series, years=years, message=message)
+        yield Note(series=series, years=years, message=message, topic=f"{series} is overridden")
     elif winner.rank.priority == SBR_FILE:
         displaced = years & choice.up_to(ORDINARY).has(series)
         message = f"{series} is taken from the stillbirth_ratio_file {files}"
@@ -65,7 +72,7 @@ def _on_files(winner: Candidate, years: Mask, choice: Choice) -> Iterator[Note]:
     averaged_draws = max(origin.averaged for origin in origins)
     if averaged_draws:
         message = f"{series} is the mean of the {averaged_draws} draws in {files}"
-        yield Note(series=series, years=years, message=message)
+        yield Note(series=series, years=years, message=message, topic=f"{series} is a mean")
 
 
 def _on_absent_rows(winner: Candidate, years: Mask, choice: Choice) -> Iterator[Note]:
@@ -76,7 +83,13 @@ def _on_absent_rows(winner: Candidate, years: Mask, choice: Choice) -> Iterator[
         if zeros.any():
             ages = series.ages(zeros.any(axis=0))
             message = f"{series} has no rows for ages {ages}, and counts as zero there"
-            yield Note(series=series, years=at_any_age(zeros), message=message)
+            yield Note(
+                series=series,
+                years=at_any_age(zeros),
+                message=message,
+                topic=f"{series} lacks ages",
+                size=int(zeros.sum()),
+            )
     ylds = Series(gbd.YLDS, series.entity)
     if series.entity in OTHER_DIRECT_PARTS and not choice.has_rows(ylds):
         message = f"the extracts have no {ylds}, so none are counted"
@@ -101,15 +114,15 @@ def _on_igme_figure(
     _, last_year = carried_forward(given.stillbirths, ())
     is_later = np.array(choice.years) > last_year
     message = f"the SBR is from UN IGME's stillbirth rate in {listing(sbr.files_in(years))}"
-    yield Note(series=gbd.SBR, years=years & ~is_later, message=message)
+    yield Note(series=gbd.SBR, years=years & ~is_later, message=message, topic="UN IGME")
     message += f", for {last_year}, its last year"
-    yield Note(series=gbd.SBR, years=years & is_later, message=message)
+    yield Note(series=gbd.SBR, years=years & is_later, message=message, topic="UN IGME's last year")
     if given.doubt_on_country:
         message = (
             f"the SBR is UN IGME's for the country, but {given.doubt_on_country}, or give this "
             "location its own figure in assumptions.stillbirth_ratio"
         )
-        yield _unused_input(gbd.SBR, years, message)
+        yield _unused_input(gbd.SBR, years, message, topic="UN IGME for a name in doubt")
 
 
 def _on_lack_of_igme_figure(assumed_years: Mask, given: LocationData) -> Note:
@@ -118,7 +131,7 @@ def _on_lack_of_igme_figure(assumed_years: Mask, given: LocationData) -> Note:
     if given.stillbirths:
         return Note(series=gbd.SBR, years=assumed_years, message=f"{lack} year")
     if given.is_covered_by_igme:
-        return _unused_input(gbd.SBR, assumed_years, f"{lack} country")
+        return _unused_input(gbd.SBR, assumed_years, f"{lack} country", topic="not in UN IGME")
     return Note(series=gbd.SBR, years=assumed_years, message=f"{lack} name")
 
 
@@ -129,7 +142,7 @@ def _on_gaps_in_sbr_file(sbr: Estimate, sbr_file: str, choice: Choice) -> Iterat
             f"the stillbirth_ratio_file {sbr_file} has no figure for this location and "
             f"year, so the SBR is from {listing(sbr.files_in(year), 3)}"
         )
-        yield _unused_input(gbd.SBR, _only(year, choice), message)
+        yield _unused_input(gbd.SBR, _only(year, choice), message, topic="not in the SBR file")
 
 
 def _on_long_term_ylds(inputs: Inputs, choice: Choice, causes: Sequence[Cause]) -> Iterator[Note]:
@@ -187,17 +200,25 @@ def _on_ylds_left_out(inputs: Inputs, choice: Choice) -> Iterator[Note]:
     for candidate, won in choice.winners(YLDS_PAST_54):
         past_54 = _number_by_year(candidate, older_women)
         for year in np.flatnonzero(won & (past_54 != 0)).tolist():
-            if np.isnan(past_54[year]):
-                share = "an unknown share (there is no population for those ages)"
+            share = float(past_54[year] / (past_54[year] + up_to_54[year]))
+            if np.isnan(share):
+                share = 0.0  # so that it is told after the shares that are known
+                in_words = "an unknown share (there is no population for those ages)"
             else:
-                share = percent_of(past_54[year] / (past_54[year] + up_to_54[year]))
+                in_words = percent_of(share)
             ages = YLDS_PAST_54.ages(candidate.present[year])
             message = (
-                f"{share} of the {_YLDS_UP_TO_54} are at ages {ages}, and are left out; "
+                f"{in_words} of the {_YLDS_UP_TO_54} are at ages {ages}, and are left out; "
                 "--lifetime-ylds adds keys that count them"
             )
-            years = _only(year, choice)
-            yield Note(series=_YLDS_UP_TO_54, years=years, message=message, kind="long_term_ylds")
+            yield Note(
+                series=_YLDS_UP_TO_54,
+                years=_only(year, choice),
+                message=message,
+                kind="long_term_ylds",
+                topic="YLDs past 54 are left out",
+                size=share,
+            )
 
 
 def _older_women(choice: Choice) -> Floats:
@@ -224,8 +245,10 @@ def _on_unused_ylls(ylls: Estimate, choice: Choice) -> Iterator[Note]:
     if ylls.refusals:
         refusal = ylls.refusals[0]
         message = f"{series} is not used: {refusal.message}"
-        yield _unused_input(series, _only(refusal.year_index, choice), message)
+        topic = f"{series} is refused: {refusal.reason}"
+        yield _unused_input(series, _only(refusal.year_index, choice), message, topic)
     partial_years = choice.has(series) & ~ylls.years_with()
     if partial_years.any():
         ages = series.ages(~choice.covered(series)[partial_years].all(axis=0))
-        yield Note(years=partial_years, message=f"the {series} lack ages {ages}, and are not used")
+        message = f"the {series} lack ages {ages}, and are not used"
+        yield Note(years=partial_years, message=message, topic=f"{series} lacks ages")
