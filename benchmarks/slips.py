@@ -3,7 +3,8 @@
     python benchmarks/slips.py EXTRACTS [--config FILE] [--locations 12]
 
 It reads the folder's CSV files. A series is struck in all its forms, number and rate alike. A slip
-counts as stopped if the build refuses it, or has a warning that it did not have before.
+counts as stopped if the build refuses it, or has a warning that it did not have before. The
+latest year is built, or both years where the slip is a copied year.
 """
 
 import argparse
@@ -21,6 +22,8 @@ FACTORS = (2, 10, 1000, 100_000)
 IDS = ("measure_id", "cause_id", "sequela_id", "covariate_id")
 VALUES = r"^(draw_\d+|val|upper|lower|(mean|lower|upper)_value|population)$"
 AGES = range(7, 16)
+ASFR, LIVE_BIRTHS = "covariate 13", "measure 50"
+COPIED_YEAR = "a year copied"
 
 
 def series_of(frame):
@@ -60,6 +63,10 @@ def zero_filled(rows):
     return values_of(rows).mul(ages_of(rows) != 10, axis=0)
 
 
+def zero_at_edges(rows):
+    return values_of(rows).mul(~ages_of(rows).isin([AGES[0], AGES[-1]]), axis=0)
+
+
 def upper_as_value(rows):
     bounds = {"val": "upper", "mean_value": "upper_value"}
     return values_of(rows).assign(
@@ -80,6 +87,7 @@ def draws_reordered(rows):
 
 early = partial(along_ages, lambda values: np.concatenate([values[1:], values[-1:]]))
 late = partial(along_ages, lambda values: np.concatenate([values[:1], values[:-1]]))
+flat = partial(along_ages, lambda values: np.broadcast_to(values.mean(axis=0), values.shape))
 OF_A_SERIES = {
     **{
         (f"{size}-fold", way): partial(scaled, factor)
@@ -145,6 +153,17 @@ def copied(frames):
     return [pd.concat([frame, copy(frame)], ignore_index=True) for frame in frames]
 
 
+def year_copied(frames):
+    """The latest year's rows, and the same rows as those of the year before."""
+    wrong = []
+    for frame in frames:
+        column = "year" if "year" in frame else "year_id"
+        latest = frame[frame[column] == frame[column].max()]
+        copy = latest.assign(**{column: latest[column] - 1})
+        wrong.append(pd.concat([latest, copy], ignore_index=True))
+    return wrong
+
+
 def as_downloads(folder, names, frames):
     """The table with the most rows is split between two of the Results Tool's file names."""
     largest, *others = sorted(frames, key=len, reverse=True)
@@ -164,15 +183,21 @@ def of_all_series(folder):
         ("DALYs as YLDs", ""): dalys_as_ylds,
         ("two causes' ids swapped", ""): partial(swapped, "cause_id", 368, 369),
         ("s180 and s181 swapped", ""): partial(swapped, "sequela_id", 180, 181),
+        ("one ASFR for all ages", ""): partial(struck, change=flat, name=ASFR),
+        ("no births at 10-14 and 50-54", "ASFR"): partial(struck, change=zero_at_edges, name=ASFR),
+        ("no births at 10-14 and 50-54", "live births"): partial(
+            struck, change=zero_at_edges, name=LIVE_BIRTHS
+        ),
         ("a location copied", ""): copied,
+        (COPIED_YEAR, ""): year_copied,
         ("a part missing", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2021_DATA-a-3"]),
         ("two rounds", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2023_DATA-b-1"]),
     }
 
 
-def warnings(extracts, location, config):
+def warnings(extracts, location, config, years=None):
     try:
-        artifact = perbirth.derive(extracts, location, config=config, draws=3)
+        artifact = perbirth.derive(extracts, location, config=config, draws=3, years=years)
     except perbirth.InputError:
         return {"refused"}
     return {(f.kind, f.key, f.age_start) for f in artifact.findings if f.level == "warning"}
@@ -205,18 +230,22 @@ def main():
     tried, missed = Counter(), defaultdict(Counter)
     for id in ids[:: max(1, len(ids) // options.locations)][: options.locations]:
         own = [frame[frame["location_id"] == id] for frame in frames]
-        if "refused" in (before := warnings(own, id, options.config)):
+        before = warnings(own, id, options.config)
+        if "refused" in before:
             continue
         with tempfile.TemporaryDirectory() as folder:
             for kind, what, wrong in slips(own, Path(folder)):
                 if not is_same(own, wrong):
                     tried[kind] += 1
-                    missed[kind][what] += not warnings(wrong, id, options.config) - before
+                    years = "all" if kind == COPIED_YEAR else None
+                    after = warnings(wrong, id, options.config, years)
+                    if not after - before:
+                        missed[kind][what] += 1
     for kind, count in tried.items():
         stopped = count - missed[kind].total()
         print(f"{kind}: {stopped} of {count} stopped ({stopped / count:.1%})")
         if stopped >= 0.75 * count:
-            for what, times in (+missed[kind]).items():
+            for what, times in missed[kind].items():
                 print(f"  missed {times}: {what}")
 
 

@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASFR_KEY, SEPSIS, found, put, save, scale, warnings_of, where, without
+from invented import (
+    ASFR_KEY,
+    DEPRESSION,
+    SEPSIS,
+    found,
+    put,
+    save,
+    scale,
+    warnings_of,
+    where,
+    without,
+)
 from tampering import edit
 
 EXAMPLIA = 900002
@@ -101,9 +112,131 @@ def test_a_low_fertility_shifted_late(data, first):
     assert said(derive(data), "implausible", "0.01% at 15-19")
 
 
-def test_one_fertility_for_all_ages_is_only_noted(frames):
-    artifact = perbirth.derive(frames.values())
-    assert "same at every age" in found(artifact, "implausible", "info")[0]
+def test_one_fertility_for_all_ages(frames):
+    (warning,) = [
+        one for one in perbirth.derive(frames.values()).findings if one.level == "warning"
+    ]
+    assert (warning.kind, warning.key) == ("implausible", ASFR_KEY)
+    assert "'ASFR (covariate 13)'" in warning.message and "same at every age" in warning.message
+
+
+def with_fertility(data, per_thousand):
+    asfr = np.array(per_thousand)[:, None] / 1000
+    return change(data, lambda _: asfr * [1, 0.9, 1.1], covariate_id=13)
+
+
+def warnings_on_fertility(data):
+    return warnings_of(derive(data, causes=DEPRESSION))
+
+
+# Invented, with the shapes of the world's extremes.
+MANY_GIRLS = [16.5, 141, 188, 137, 86, 43, 13, 3.1, 0.22]
+FEW_TEENS = [9.1, 23, 151, 163, 122, 71, 22, 1.3, 0.11]
+LATE_MOTHERS = [0.011, 0.71, 4.1, 25, 71, 46, 9.1, 0.31, 0.012]
+
+
+@pytest.mark.parametrize("asfr", [MANY_GIRLS, FEW_TEENS, LATE_MOTHERS])
+def test_extreme_but_real_shapes_of_fertility_raise_nothing(data, asfr):
+    assert not warnings_on_fertility(with_fertility(data, asfr))
+
+
+@pytest.mark.parametrize("slip", [early, late, np.sort])
+@pytest.mark.parametrize(
+    "asfr", [MANY_GIRLS, FEW_TEENS, [0.11, 9.1, 43, 95, 101, 47, 9.3, 0.5, 0.02]]
+)
+def test_those_shapes_shifted_or_sorted(data, asfr, slip):
+    (message,) = warnings_on_fertility(with_fertility(data, slip(np.array(asfr))))
+    assert "age pattern that no fertility has" in message
+
+
+def test_fertility_that_is_rounded_to_zero_in_the_teens_keeps_its_pattern(data):
+    asfr = np.round(np.array([0.01, 0.4, 23, 121, 113, 37, 6, 1, 0.01]) / 1000, 3)[:, None]
+    change(data, lambda _: asfr * np.ones(3), covariate_id=13)
+    data["covariates"] = data["covariates"].query("covariate_id == 13")  # The SBR has more digits.
+    assert not warnings_on_fertility(data)
+
+
+@pytest.mark.parametrize(("deaths_a_year", "warns"), [(0.04, False), (40, True)])
+def test_a_fifth_of_a_causes_deaths_at_10_to_14(data, deaths_a_year, warns):
+    """GBD has such ages where a cause kills less than one woman a year."""
+    shares = np.array([[19.1], [36.2], [31.3], [3.1], [0.9], [1.2], [2.7], [3.9], [1.6]]) / 100
+    change(data, lambda _: deaths_a_year * shares * np.ones(20), measure_id=1, cause_id=369)
+    messages = found(derive(data), "implausible")
+    assert any("19% of its total at 10-14" in message for message in messages) == warns
+
+
+def without_births_at(*ages):
+    return lambda values: values * ~np.isin(range(10, 55, 5), ages)[:, None]
+
+
+@pytest.mark.parametrize(("ages", "words"), [((10, 50), "10-14, 50-54"), ((25,), "25-29")])
+def test_no_births_at_ages_that_have_cases(data, ages, words):
+    change(data, without_births_at(*ages), covariate_id=13)
+    (message,) = found(derive(data), "implausible")
+    assert message.startswith(f"nobody gives birth at ages {words},") and "'ASFR" in message
+
+
+def test_no_births_at_an_age_without_events_is_no_fault(data):
+    change(data, without_births_at(50), covariate_id=13)
+    change(data, without_births_at(50), cause_id=368)
+    assert not warnings_of(derive(data, causes=SEPSIS))
+
+
+def test_no_births_are_told_before_the_losses_that_follow(cli, data, tmp_path):
+    change(data, without_births_at(10, 50), covariate_id=13)
+    log = cli("build", save(data, tmp_path / "in"), "--preset", "public", "-o", tmp_path / "out")
+    first, *others = [line for line in log.stderr.splitlines() if line.startswith("warning")]
+    assert "nobody gives birth" in first and any("are lost" in line for line in others)
+    (doubt, *_) = perbirth.validate(tmp_path / "out/examplia.hdf", simulants=0).problems
+    assert doubt.key == ASFR_KEY
+
+
+def with_year_before(data, **copied):
+    """The year before has a little more of everything, but for the series with these ids."""
+    both = {}
+    for name, frame in data.items():
+        year = "year" if "year" in frame else "year_id"
+        earlier = scale(
+            frame.assign(**{year: frame[year] - 1}), 1.01 if name == "population" else 1.03
+        )
+        if all(column in frame for column in copied):
+            rows = where(frame, **copied) if copied else slice(None)
+            values = frame.filter(regex=VALUES).columns
+            earlier.loc[rows, values] = frame.loc[rows, values]
+        both[name] = pd.concat([earlier, frame])
+    return both
+
+
+@both_routes
+def test_a_whole_year_copied(data):
+    artifact = derive(with_year_before(data), years="all")
+    (message,) = set(found(artifact, "mixed_up"))
+    assert "The years 2022-2023 are identical" in message and "more series" in message
+    assert [one.year for one in artifact.findings if one.kind == "mixed_up"] == [2022, 2023]
+
+
+@pytest.mark.parametrize(("measure", "name"), [(6, "incidence"), (1, "deaths")])
+def test_one_series_copied_to_a_year_with_other_women(data, measure, name):
+    """The cases are given as rates, and the deaths as numbers."""
+    artifact = derive(with_year_before(data, measure_id=measure, cause_id=368), years="all")
+    (message,) = set(found(artifact, "mixed_up"))
+    assert f"in the {name} of c368 (Maternal sepsis and other maternal infections), from" in message
+
+
+def test_fertility_and_overrides_may_be_the_same_in_two_years(data):
+    both = with_year_before(data, covariate_id=[13, 2267])
+    study = data["como_cause"].query("cause_id == 368 and measure_id == 3")
+    overrides = pd.concat([study, study.assign(year_id=2022)])
+    assert not warnings_of(derive(both, years="all", overrides=overrides))
+
+
+@pytest.mark.parametrize("deaths", [np.zeros(9), np.array([0, 2, 5, 7, 6, 4, 2, 1, 0]) / 100])
+def test_years_that_are_equal_for_want_of_digits(download, deaths):
+    rows = without(download, measure_id=[4, 25], cause_id=376).round(2)
+    change({"": rows}, lambda _: deaths[:, None] * np.ones(3), cause_id=376)
+    both = with_year_before({"": rows}, cause_id=376)
+    messages = found(derive([both[""].round(2)], years="all"), "mixed_up")
+    assert not [message for message in messages if "c376" in message]
 
 
 @pytest.mark.parametrize("measure", [1, 3, 6])
@@ -115,6 +248,12 @@ def test_one_cause_sorted_alone(data, measure):
 def test_the_population_sorted_alone(data):
     change({"": data["population"]}, lambda values: np.sort(values, axis=0))
     assert said(derive(data), "implausible", "times as many women at 50-54 as at 10-14")
+
+
+def test_a_fertile_country_may_have_as_many_women_at_50_as_at_10(data):
+    women = 1e4 * np.array([[81], [66], [51], [55], [49], [58], [63], [70], [93]])
+    change({"": data["population"]}, lambda _: women)
+    assert not warnings_on_fertility(with_fertility(data, MANY_GIRLS))
 
 
 def test_one_age_of_the_population_off_by_a_digit(data):
@@ -183,7 +322,10 @@ def test_values_without_an_interval_sit_on_no_bound(download):
 
 @pytest.mark.parametrize(
     ("ids", "words"),
-    [({"cause_id": 367, "measure_id": 1}, "subcauses"), ({"sequela_id": 180}, "s180 and s181")],
+    [
+        ({"cause_id": 367, "measure_id": 1}, "subcauses"),
+        ({"sequela_id": 180}, "(severe hemorrhage)"),
+    ],
 )
 def test_draws_in_another_order(data, ids, words):
     artifact = derive(change(data, lambda values: values[:, ::-1], **ids))
@@ -191,7 +333,7 @@ def test_draws_in_another_order(data, ids, words):
 
 
 def test_saved_without_decimals(download):
-    assert said(derive([download.round()]), "rounded", "Rounding then decides the stored values")
+    assert said(derive([download.round()]), "rounded", "rounding decides some of the stored values")
 
 
 def test_draws_saved_with_few_decimals(data):
@@ -269,14 +411,14 @@ def test_an_age_without_events(download):
 
 def test_an_assumed_series_names_what_it_comes_from(download):
     scale(download, 0.02, measure_id=6, cause_id=367)
-    assert said(derive([download]), "implausible", "a multiple of the incidence of c367")
+    assert said(derive([download]), "implausible", "a multiple of the series 'incidence of c367")
 
 
 def test_sequelae_swapped(data):
     data["como_sequela"] = data["como_sequela"].replace({"sequela_id": {180: 181, 181: 180}})
     artifact = derive(data)
-    assert said(artifact, "implausible", "s180 and s181 may be swapped")
-    assert said(artifact, "mixed_up", "The two may be swapped")
+    assert said(artifact, "implausible", "s181 (severe hemorrhage) are swapped")
+    assert said(artifact, "mixed_up", "a moderate hemorrhage disables more than a severe one")
 
 
 def with_values(function):
@@ -287,6 +429,7 @@ def with_values(function):
     ("key", "function", "words"),
     [
         (ASFR_KEY, early, "no fertility has"),
+        (ASFR_KEY, lambda v: v * (np.arange(9) != 8), "nobody gives birth at ages 50-54"),
         ("population.structure", np.sort, "no country has"),
         (f"cause.{SEPSIS}.yld_rate", lambda v: v * (np.arange(9) != 3), "is zero at ages 25-29"),
     ],

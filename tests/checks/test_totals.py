@@ -16,6 +16,7 @@ from invented import (
     RESIDUAL,
     SBR_KEY,
     SEPSIS,
+    but_flat_asfr,
     download,
     draw_rows,
     extracts,
@@ -127,7 +128,7 @@ def test_overrides_assumptions_and_each_year_are_judged():
 
 def test_the_sum_of_all_deaths_is_judged_without_c366(frames):
     frames["deaths"] = scale(without(frames["deaths"], cause_id=366).copy(), 1e-4)
-    assert "the sum of all maternal deaths" in found(derive(*frames.values()), "implausible")[-1]
+    assert "The sum of all maternal deaths" in found(derive(*frames.values()), "implausible")[-1]
 
 
 def test_deaths_that_round_to_zero_are_info_only_where_they_could():
@@ -183,4 +184,5 @@ def test_deaths_as_few_as_a_rich_countrys_are_plausible(frames):
     frames["deaths"] = without(frames["deaths"], cause_id=366).copy()
     scale(frames["deaths"], 0.0006 / 190, cause_id=368)  # from 190 per 100,000 live births
     artifact = derive(*frames.values())
-    assert not warnings_of(artifact) and not perbirth.validate(artifact, simulants=0).problems
+    problems = perbirth.validate(artifact, simulants=0).problems
+    assert not warnings_of(artifact) and not but_flat_asfr(problems)

@@ -80,7 +80,7 @@ def test_overridden_deaths_do_not_bend_the_table(frames):
 def test_faulty_ylls_are_reported_and_stop_nothing(frames):
     ylls = ylls_of(frames["deaths"]).query("cause_id == 366")
     thousandfold = derive(*frames.values(), scale(ylls.copy(), 0.001))
-    assert "0.0385 years lost per death" in found(thousandfold, "implausible")[0]
+    assert "0.078 years lost per death" in found(thousandfold, "implausible")[0]
     partial = derive(*frames.values(), without(ylls, age_group_id=15))
     assert not warnings_of(partial) and "lack ages 50-54" in found(partial, "assumption", "info")[0]
     put(ylls, -1, age_group_id=9)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from perbirth._checks import age_patterns, agreement, mix_ups, ranges, years_lost
+from perbirth._checks import age_patterns, agreement, copied_years, mix_ups, ranges, years_lost
 from perbirth._model.estimates import Inputs, Note
 
 Check = Callable[[Inputs], Iterator[Note]]
@@ -23,6 +23,7 @@ _OF_EXTRACTS: list[Check] = [
     years_lost.years_per_death,
     mix_ups.on_a_bound,
     mix_ups.rounding,
+    copied_years.copied_years,
 ]
 # Both a build and `validate` run these.
 OF_ANY_SERIES: list[Check] = [
@@ -35,6 +36,7 @@ OF_ANY_SERIES: list[Check] = [
     age_patterns.fertility,
     age_patterns.population,
     age_patterns.causes,
+    age_patterns.events_without_births,
     age_patterns.gaps_filled_with_zero,
     mix_ups.dalys_as_ylds,
     mix_ups.swapped_ylds,

@@ -8,6 +8,7 @@ import numpy as np
 
 from perbirth._arrays import Floats, at_any_age
 from perbirth._checks.gaps import (
+    Wording,
     disagreements,
     gaps_between,
     in_words,
@@ -17,6 +18,7 @@ from perbirth._checks.gaps import (
 )
 from perbirth._checks.wholes_and_parts import (
     ALL_DEATHS,
+    BOTH_SEQUELAE,
     HEMORRHAGE_CASES,
     MODERATE_CASES,
     SEVERE_CASES,
@@ -54,6 +56,10 @@ class _NumbersAndRates:
 
     women: Series
     pairs: Sequence[tuple[Estimate, Estimate]]  # each a number and its rate
+    wording = Wording(
+        effect="the totals, and any rate that is worked out from a number, may be off",
+        remedy="Check that the population is of women, from the same round, and not in thousands",
+    )
 
     def _gaps_by_pair(self, inputs: Inputs) -> Floats:
         women = inputs[self.women]
@@ -83,7 +89,7 @@ class _NumbersAndRates:
         number, rate = self.pairs[int(np.abs(gaps_by_pair[:, year, age]).argmax())]
         files = files_of([number, rate], at_any_age(gaps))
         message = (
-            f"the population from {listing(inputs[self.women].files_in(year), 3)} is "
+            f"The population from {listing(inputs[self.women].files_in(year), 3)} is "
             f"{in_words(gaps)} what the number and the rate of the {rate.series} in "
             f"{listing(files, 3)} imply, at ages {rate.series.ages(gaps.any(axis=0))}"
         )
@@ -104,6 +110,10 @@ class _ImpliedBirths:
     """The births that are used, against those that each cause's ratio implies."""
 
     implied_asfr: Sequence[Estimate]
+    wording = Wording(
+        effect="every risk per birth may be off",
+        remedy="Check that the births and the deaths are from the same GBD round",
+    )
 
     def _gaps_by_cause(self, inputs: Inputs) -> Floats:
         """Return the (cause, year, 1) gaps, for all ages together."""
@@ -135,7 +145,7 @@ class _ImpliedBirths:
         gaps_by_cause = self._gaps_by_cause(inputs)
         implied = self.implied_asfr[int(np.abs(gaps_by_cause[:, year]).argmax())]
         return (
-            f"the live births from {listing(inputs[gbd.ASFR].files_in(year), 3)} are "
+            f"The live births from {listing(inputs[gbd.ASFR].files_in(year), 3)} are "
             f"{in_words(gaps)} what the {implied.series} and their maternal mortality ratio "
             f"in {listing(implied.files_in(at_any_age(gaps)), 3)} imply, all ages together"
         )
@@ -146,7 +156,11 @@ def subcauses(inputs: Inputs) -> Iterator[Note]:
     parts = [deaths.series for deaths in subcause_deaths(inputs)]
     if parts and ALL_DEATHS in inputs.needed:
         sources = _PartsAndWhole(
-            subject="the sum of the subcauses' deaths",
+            subject="The sum of the subcauses' deaths",
+            wording=Wording(
+                effect="the causes' deaths do not give back GBD's total",
+                remedy="Check that each cause is there once, and that all are from one GBD round",
+            ),
             parts=parts,
             whole=ALL_DEATHS,
             tolerance=_SUBCAUSE_TOLERANCE,
@@ -160,7 +174,11 @@ def sequelae(inputs: Inputs) -> Iterator[Note]:
     if MODERATE_CASES in inputs.needed:
         parts = [MODERATE_CASES, SEVERE_CASES]
         sources = _PartsAndWhole(
-            subject="the incidence of s180 + s181",
+            subject=f"The summed incidence of {BOTH_SEQUELAE}",
+            wording=Wording(
+                effect="the hemorrhage parameters rest on two different numbers of cases",
+                remedy="Check that all three are in the same unit, and from one GBD round",
+            ),
             parts=parts,
             whole=HEMORRHAGE_CASES,
             tolerance=_SEQUELA_TOLERANCE,
@@ -174,6 +192,7 @@ class _PartsAndWhole:
     """The sum of some series, against the series that is their total."""
 
     subject: str  # what the message calls the sum
+    wording: Wording
     parts: Sequence[Series]
     whole: Series
     tolerance: float
@@ -222,9 +241,17 @@ def releases(inputs: Inputs) -> Iterator[Note]:
         f"{release} in {listing(sorted(files), 3)}"
         for release, files in sorted(files_by_release.items())
     ]
-    message = f"the series come from different releases: release_id {' and '.join(sides)}"
-    level: Level = "warning" if len(releases_in(inputs, "extract")) > 1 else "info"
-    yield Note(message=message, kind="inputs_disagree", level=level)
+    message = (
+        "the parameters mix rounds of GBD. The series come from different releases: release_id "
+        f"{' and '.join(sides)}"
+    )
+    level: Level = "info"
+    if len(releases_in(inputs, "extract")) > 1:
+        level = "warning"
+        message += ". Extract all series from one release"
+    yield Note(
+        message=message, kind="inputs_disagree", level=level, topic="releases", size=len(sides)
+    )
 
 
 def releases_in(inputs: Inputs, role: str | None = None) -> dict[int, set[str]]:

@@ -6,7 +6,7 @@ A gap is the share by which a value is off its reference: 0.1 is a tenth above i
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,14 +23,23 @@ _HIGHEST_PERCENTAGE = 2
 _SAME_SIZE = 1.01  # gaps within this factor of each other are worded as one figure
 
 
+class Wording(NamedTuple):
+    effect: str  # what a gap does to the user's numbers
+    remedy: str
+
+
 class TwoSources(Protocol):
     """Two ways to one quantity, which should agree."""
+
+    @property
+    def wording(self) -> Wording:
+        """What a message on them says around its figures."""
 
     def gaps(self, inputs: Inputs) -> Floats:
         """Return the gaps between them in these inputs."""
 
     def describe(self, inputs: Inputs, gaps: Floats) -> str:
-        """Return the message on some of those gaps."""
+        """Return a sentence on some of those gaps, without its full stop."""
 
 
 def gaps_between(
@@ -91,6 +100,12 @@ def _size_in_words(gap: float) -> str:
     return f"{abs(gap):.1%} {direction}"
 
 
+def _widest_factor(gaps: Floats) -> float:
+    """Return the most times that either source is as large as the other."""
+    ratios = 1 + gaps
+    return float(np.maximum(ratios, 1 / ratios).max())
+
+
 def disagreements(
     inputs: Inputs, sources: TwoSources, involved: Sequence[Series]
 ) -> Iterator[Note]:
@@ -102,20 +117,24 @@ def disagreements(
     if not gaps.any():
         return
 
-    def note_on(years: Mask, level: Level, ending: str = "") -> Iterator[Note]:
+    effect, remedy = sources.wording
+
+    def note_on(years: Mask, level: Level, ending: str) -> Iterator[Note]:
         gaps_then = np.where(years[:, None], gaps, 0.0)
         if gaps_then.any():
             yield Note(
                 series=involved[-1],
                 years=at_any_age(gaps_then),
-                message=sources.describe(inputs, gaps_then) + ending,
+                message=f"{effect}. {sources.describe(inputs, gaps_then)}{ending}",
                 kind="inputs_disagree",
                 level=level,
+                topic=effect,
+                size=_widest_factor(gaps_then),
             )
 
     overridden = [inputs[series].years_with(role="override") for series in involved]
     is_explained = np.any(overridden, axis=0)
     if inputs.without_overrides:
         is_explained &= ~at_any_age(sources.gaps(inputs.without_overrides))
-    yield from note_on(~is_explained, "warning")
+    yield from note_on(~is_explained, "warning", f". {remedy}")
     yield from note_on(is_explained, "info", ", which an override explains")

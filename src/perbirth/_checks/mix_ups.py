@@ -11,6 +11,7 @@ from perbirth._arrays import Floats, true_cells
 from perbirth._checks.ranges import plausible_births
 from perbirth._checks.wholes_and_parts import (
     ALL_DEATHS,
+    BOTH_SEQUELAE,
     HEMORRHAGE_CASES,
     MODERATE_CASES,
     SEVERE_CASES,
@@ -51,10 +52,22 @@ _LEAST_SHARE_OF_DEATHS = 0.01
 
 
 def _warning(
-    series: Series, years: ArrayLike, message: str, kind: FindingKind = "mixed_up"
+    series: Series,
+    years: ArrayLike,
+    message: str,
+    *,
+    topic: str,
+    size: float,
+    kind: FindingKind = "mixed_up",
 ) -> Note:
     return Note(
-        series=series, years=np.asarray(years, bool), message=message, kind=kind, level="warning"
+        series=series,
+        years=np.asarray(years, bool),
+        message=message,
+        kind=kind,
+        level="warning",
+        topic=topic,
+        size=size,
     )
 
 
@@ -68,7 +81,8 @@ def dalys_as_ylds(inputs: Inputs) -> Iterator[Note]:
     ylds, _ = inputs.events(estimates)
     deaths, _ = inputs.events(list(deaths_by_ylds.values()))
     ylls = deaths * plausible.USUAL_YEARS_LOST
-    advice = "Check that they are not DALYs or YLLs"
+    effect = "the YLDs per case may count the years lost to death too"
+    advice = "Check that the YLDs are not DALYs or YLLs"
 
     mortality_ratio = gbd.PER_100K * deaths.sum(axis=(0, 2)) / plausible_births(inputs)
     reaches_ylls = ylds.sum(axis=2) >= _LEAST_LIKE_YLLS * ylls.sum(axis=2)
@@ -76,20 +90,22 @@ def dalys_as_ylds(inputs: Inputs) -> Iterator[Note]:
     all_are_off &= len(estimates) >= _FEWEST_CAUSES
     if all_are_off.any():
         files = files_of(estimates, all_are_off)
+        highest = mortality_ratio[all_are_off].max()
         message = (
-            f"no cause's YLDs, in {listing(files, 3)}, are below its YLLs, though those causes "
-            f"have {figure(mortality_ratio[all_are_off][-1])} deaths per 100,000 live births. "
-            f"{advice}"
+            f"{effect}. In {listing(files, 3)}, no cause's YLDs are below its YLLs, though those "
+            f"causes have {figure(highest)} deaths per 100,000 live births. {advice}"
         )
-        yield _warning(estimates[0].series, all_are_off, message)
+        size = highest / _MANY_DEATHS
+        yield _warning(estimates[0].series, all_are_off, message, topic="DALYs", size=size)
 
     is_like_ylls = (ylds > _LEAST_LIKE_YLLS * ylls) & (ylds < _MOST_LIKE_YLLS * ylls)
     follows_ylls = is_like_ylls.all(axis=2) & ~all_are_off
     for (index,) in true_cells(follows_ylls.any(axis=1)):
         years = follows_ylls[index]
+        series = estimates[index].series
         subject = estimates[index].described(int(years.argmax()))
-        message = f"{subject} follows its YLLs at every age. {advice}"
-        yield _warning(estimates[index].series, years, message)
+        message = f"{effect}. The {subject} follows its YLLs at every age. {advice}"
+        yield _warning(series, years, message, topic=f"DALYs: {series}", size=years.sum())
 
 
 def _deaths_by_ylds(inputs: Inputs) -> dict[Estimate, Estimate]:
@@ -120,12 +136,15 @@ def swapped_ylds(inputs: Inputs) -> Iterator[Note]:
     severe = per_case(_SEVERE_YLDS, SEVERE_CASES)
     is_off = (moderate > _LEAST_SWAPPED_RATIO * severe) & (moderate < _MOST_SWAPPED_RATIO * severe)
     if is_off.any():
-        year = int(is_off.argmax())
+        ratios = np.where(is_off, moderate / severe, 0.0)
+        year = int(ratios.argmax())
         message = (
+            "a moderate hemorrhage disables more than a severe one. The "
             f"{inputs[_SEVERE_YLDS].described(year)} gives a severe case {figure(severe[year])} "
-            f"YLDs, and s180 a moderate one {figure(moderate[year])}. The two may be swapped"
+            f"YLDs, while a moderate one has {figure(moderate[year])}. Check whether "
+            f"{BOTH_SEQUELAE} are swapped"
         )
-        yield _warning(_SEVERE_YLDS, is_off, message)
+        yield _warning(_SEVERE_YLDS, is_off, message, topic="swapped", size=ratios[year])
 
 
 def on_a_bound(inputs: Inputs) -> Iterator[Note]:
@@ -160,21 +179,27 @@ def _bound_warning(
     """Return one warning for all the series on a bound, which names the first of them."""
     first, *others = years_by_estimate
     subject = first.described(min(years_by_estimate[first]))
-    message = f"{subject} sits on its {bound} bound at every age"
+    direction = "high" if bound == "upper" else "low"
+    message = (
+        f"the stored values may be too {direction}. "
+        f"The {subject} sits on its {bound} bound at every age"
+    )
     if others:
         message += f", as do {len(others)} more series"
     message += ". Check that the column of bounds was not copied over the values"
     years = np.isin(range(len(inputs.years)), list(chain(*years_by_estimate.values())))
-    return _warning(first.series, years, message)
+    return _warning(
+        first.series, years, message, topic=f"{bound} bound", size=len(years_by_estimate)
+    )
 
 
 def misaligned_draws(inputs: Inputs) -> Iterator[Note]:
     """Check that parts add up to their whole in each draw, as GBD's do."""
     if inputs.has_all_causes and ALL_DEATHS in inputs.needed:
-        yield from _check_draws("the subcauses", subcause_deaths(inputs), inputs[ALL_DEATHS])
+        yield from _check_draws("The subcauses", subcause_deaths(inputs), inputs[ALL_DEATHS])
     if {MODERATE_CASES, SEVERE_CASES, HEMORRHAGE_CASES}.issubset(inputs.needed):
         sequelae = [inputs[MODERATE_CASES], inputs[SEVERE_CASES]]
-        yield from _check_draws("s180 and s181", sequelae, inputs[HEMORRHAGE_CASES])
+        yield from _check_draws(f"The sequelae {BOTH_SEQUELAE}", sequelae, inputs[HEMORRHAGE_CASES])
 
 
 def _check_draws(subject: str, parts: Sequence[Estimate], whole: Estimate) -> Iterator[Note]:
@@ -187,12 +212,13 @@ def _check_draws(subject: str, parts: Sequence[Estimate], whole: Estimate) -> It
     is_off = scatter > _DRAW_TOLERANCE
     if is_off.any():
         message = (
-            f"{subject} add up to the {whole.series} in the mean, but are "
-            f"{percent_of(scatter.max())} off it draw by draw, in "
+            f"the intervals may be wrong. {subject} add up to the {whole.series} in the mean, but "
+            f"are {percent_of(scatter.max())} off it draw by draw, in "
             f"{listing(files_of(estimates, is_off), 3)}. "
-            "Some series may have its draws in another order"
+            "Check that all series have their draws in the same order"
         )
-        yield _warning(whole.series, is_off, message)
+        size = scatter.max() / _DRAW_TOLERANCE
+        yield _warning(whole.series, is_off, message, topic="order of draws", size=size)
 
 
 def _has_extracted_draws(estimate: Estimate, year: int) -> bool:
@@ -234,13 +260,17 @@ def rounding(inputs: Inputs) -> Iterator[Note]:
     shares = np.where(is_off, slack / totals, 0.0)
     worst, year = divmod(int(shares.argmax()), len(inputs.years))
     message = (
-        f"{estimates[worst].described(year)} has so few digits that rounding may "
-        f"have moved its total by {percent_of(shares.max())}"
+        f"rounding decides some of the stored values. The {estimates[worst].described(year)} has "
+        f"so few digits that rounding may have moved its total by {percent_of(shares.max())}"
     )
     if series_off > 1:
         message += f", and {series_off - 1} more series by over {_MOST_ROUNDING:.0%}"
-    message += (
-        ". Rounding then decides the stored values: download or save the file again, "
-        "with all its digits"
+    message += ". Download or save the file again, with all its digits"
+    yield _warning(
+        estimates[worst].series,
+        is_off.any(axis=0),
+        message,
+        topic="few digits",
+        size=shares.max() / _MOST_ROUNDING,
+        kind="rounded",
     )
-    yield _warning(estimates[worst].series, is_off.any(axis=0), message, kind="rounded")

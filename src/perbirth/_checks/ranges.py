@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from perbirth._arrays import Floats, Mask, true_cells
-from perbirth._checks.wholes_and_parts import ALL_DEATHS, MODERATE_CASES, SEVERE_CASES, files_of
+from perbirth._checks.wholes_and_parts import (
+    ALL_DEATHS,
+    BOTH_SEQUELAE,
+    MODERATE_CASES,
+    SEVERE_CASES,
+    files_of,
+)
 from perbirth._model import gbd, plausible
 from perbirth._model.causes import assumed_base
 from perbirth._model.estimates import Estimate, Inputs, Note
@@ -27,12 +33,25 @@ class _PerBirth(NamedTuple):
     slack: Floats
 
 
-def implausible(series: Series, years: Mask, message: Callable[[int], str]) -> Iterator[Note]:
-    """Yield a warning on these years, if there are any, with the message for the latest."""
+def implausible(
+    series: Series, years: Mask, message: Callable[[int], str], *, topic: str, sizes: Floats
+) -> Iterator[Note]:
+    """Yield a warning on these years, if there are any, with the message for the worst of them.
+
+    ``topic`` names the check. ``sizes`` says how bad each year is, as a rule by the factor by which
+    it passes a limit. Of the locations that share the warning, the worst is the one shown.
+    """
     if years.any():
-        latest = int(np.flatnonzero(years)[-1])
+        worst = int(np.where(years, sizes, -np.inf).argmax())
         yield Note(
-            series=series, years=years, message=message(latest), kind="implausible", level="warning"
+            series=series,
+            years=years,
+            message=message(worst),
+            kind="implausible",
+            level="warning",
+            # One key can be the sum of several series, and each of them is told.
+            topic=f"{topic}: {series}",
+            size=float(sizes[worst]),
         )
 
 
@@ -43,6 +62,12 @@ def _is_outside(limits: Range, values: Floats, slack: Floats | float = 0.0) -> M
     """
     is_off = (values + slack < limits.low) | (values - slack > limits.high)
     return is_off & (values > 0) & (values < np.inf)
+
+
+def _factors_outside(limits: Range, values: Floats) -> Floats:
+    """Return the factor by which each value is above or below the range."""
+    factors: Floats = np.maximum(values / limits.high, limits.low / values)
+    return factors
 
 
 def _check_range(
@@ -60,10 +85,28 @@ def _check_range(
     def message(year: int) -> str:
         subject = estimate.described(year)
         if base and estimate.years_with(form="assumed")[year]:
-            subject += f" and so a multiple of the {base.described(year)}"
-        return f"{subject} {limits.verdict(values[year])}"
+            subject += f", which is a multiple of the {base.described(year)},"
+            return _out_of_range(subject, limits, values[year], _how_read([base], year))
+        return _out_of_range(subject, limits, values[year], _how_read([estimate], year))
 
-    return implausible(estimate.series, _is_outside(limits, values, slack), message)
+    is_off = _is_outside(limits, values, slack)
+    sizes = _factors_outside(limits, values)
+    return implausible(estimate.series, is_off, message, topic=limits.quantity, sizes=sizes)
+
+
+def _out_of_range(subject: str, limits: Range, value: float, how_read: str) -> str:
+    direction = "high" if value > limits.high else "low"
+    return (
+        f"the stored values look too {direction}. The {subject} {limits.verdict(value)}. "
+        f"{how_read}Check its unit. {limits.correction(value)}"
+    )
+
+
+def _how_read(estimates: Sequence[Estimate], year: int) -> str:
+    """Return a sentence on the units in which the files were read, if the values are from files."""
+    lineages = [estimate.lineage_in(year) for estimate in estimates]
+    units = {lineage.unit for lineage in lineages if lineage and lineage.files and lineage.unit}
+    return f"It was read as {listing(sorted(units))}. " if units else ""
 
 
 def children_per_woman(inputs: Inputs) -> Floats:
@@ -182,12 +225,16 @@ def severe_fraction(inputs: Inputs) -> Iterator[Note]:
         fraction[_years_out_of_range(inputs, sequela, births)] = np.nan
 
     def swap_message(year: int) -> str:
-        remedy = "s180 and s181 may be swapped: the other way round would fit"
-        return f"{estimate.described(year)} {limits.verdict(fraction[year], remedy)}"
+        return (
+            f"too many hemorrhages may be severe. The {estimate.described(year)} "
+            f"{limits.verdict(fraction[year])}. The other way round would fit, so check whether "
+            f"{BOTH_SEQUELAE} are swapped"
+        )
 
     is_swapped = (fraction > limits.high) & ~_is_outside(limits, 1 - fraction)
     yield from _check_range(limits, estimate, np.where(is_swapped, np.nan, fraction))
-    yield from implausible(SEVERE_CASES, is_swapped, swap_message)
+    sizes = _factors_outside(limits, fraction)
+    yield from implausible(SEVERE_CASES, is_swapped, swap_message, topic="swapped", sizes=sizes)
 
 
 def all_deaths(inputs: Inputs) -> Iterator[Note]:
@@ -205,21 +252,17 @@ def all_deaths(inputs: Inputs) -> Iterator[Note]:
         return
 
     def message(year: int) -> str:
-        return f"{_describe_sum(parts, year)} {limits.verdict(values[year])}"
+        subject = "sum of all maternal deaths"
+        how_read = _how_read(parts, year)
+        if how_read:
+            subject += f" from {listing(files_of(parts, year), 3)}"
+        return _out_of_range(subject, limits, values[year], how_read)
 
     # A subcause that is itself out of range already has its warning.
     wrong_parts = [_years_out_of_range(inputs, part.series, births) for part in parts]
-    yield from implausible(ALL_DEATHS, is_off & ~np.any(wrong_parts, axis=0), message)
-
-
-def _describe_sum(parts: Sequence[Estimate], year: int) -> str:
-    """Return the subject of a sentence on all deaths, with their files and units if known."""
-    subject = "the sum of all maternal deaths"
-    lineages = [part.lineage_in(year) for part in parts]
-    units = sorted({lineage.unit for lineage in lineages if lineage and lineage.unit})
-    if not units:
-        return subject
-    return f"{subject}, from {listing(files_of(parts, year), 3)} and read as {listing(units)},"
+    is_off &= ~np.any(wrong_parts, axis=0)
+    sizes = _factors_outside(limits, values)
+    yield from implausible(ALL_DEATHS, is_off, message, topic=limits.quantity, sizes=sizes)
 
 
 def rounded_away(inputs: Inputs, series: Series) -> Mask:

@@ -12,6 +12,7 @@ ALL_DEATHS = Series(gbd.DEATHS, C366)
 HEMORRHAGE_CASES = Series(gbd.INCIDENCE, C367)
 MODERATE_CASES = Series(gbd.INCIDENCE, S180)
 SEVERE_CASES = Series(gbd.INCIDENCE, S181)
+BOTH_SEQUELAE = f"{S180.code_and_name} and {S181.code_and_name}"
 
 
 def subcause_deaths(inputs: Inputs) -> list[Estimate]:

@@ -1,14 +1,16 @@
 """GBD's own years lost per death, where its YLLs come beside its deaths."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from perbirth._arrays import Floats, Mask, at_any_age
+from perbirth._arrays import Floats, at_any_age
+from perbirth._checks.ranges import implausible
 from perbirth._model import gbd, needs, plausible
-from perbirth._model.estimates import Inputs, Note
+from perbirth._model.estimates import Estimate, Inputs, Note
 from perbirth._model.gbd import Series
-from perbirth._text import figure, listing
+from perbirth._text import figure
 
 # A quotient that rounding may have moved by a larger share is little better than the default table.
 _MOST_ROUNDING = 0.005
@@ -39,34 +41,32 @@ def _per_death(inputs: Inputs, series: Series) -> Floats:
     return per_death
 
 
-def _is_implausible(per_death: Floats) -> Mask:
+def _excess(per_death: Floats) -> Floats:
+    """Return the factor by which each value is outside its range, which is over 1 if it is."""
     low, high = plausible.YEARS_LOST
     factors = per_death / plausible.USUAL_YEARS_LOST
-    return (factors < low) | (factors > high)
+    excess: Floats = np.nan_to_num(np.maximum(low / factors, factors / high))
+    return excess
 
 
 def years_per_death(inputs: Inputs) -> Iterator[Note]:
     """Check that each series of YLLs gives plausible years lost per death."""
     for series in _given_ylls(inputs):
         per_death = _per_death(inputs, series)
-        is_off = _is_implausible(per_death)
-        if not is_off.any():
-            continue
-        year, age = np.argwhere(is_off)[-1].tolist()
-        message = (
-            f"{series}, from {listing(inputs[series].files_in(year), 3)}, makes "
-            f"{figure(per_death[year, age])} years lost per death at ages "
-            f"{gbd.age_label(gbd.AGE_STARTS[age])}, where about "
-            f"{plausible.USUAL_YEARS_LOST[age]:.0f} is plausible, and is not used. Check its "
-            "unit, and that of the deaths"
-        )
-        yield Note(
-            series=series,
-            years=at_any_age(is_off),
-            message=message,
-            kind="implausible",
-            level="warning",
-        )
+        sizes = _excess(per_death).max(axis=1)
+        message = partial(_describe, inputs[series], per_death)
+        yield from implausible(series, sizes > 1, message, topic="years lost", sizes=sizes)
+
+
+def _describe(ylls: Estimate, per_death: Floats, year: int) -> str:
+    age = int(_excess(per_death[year]).argmax())
+    return (
+        f"some YLLs are not used for the life table. The {ylls.described(year)} makes "
+        f"{figure(per_death[year, age])} years lost per death at ages "
+        f"{gbd.age_label(gbd.AGE_STARTS[age])}, where about "
+        f"{plausible.USUAL_YEARS_LOST[age]:.0f} is plausible. "
+        "Check its unit, and that of the deaths"
+    )
 
 
 def years_lost(inputs: Inputs) -> dict[Series, Floats]:
@@ -78,7 +78,7 @@ def years_lost(inputs: Inputs) -> dict[Series, Floats]:
     with np.errstate(all="ignore"):
         for series in _given_ylls(inputs):
             per_death = _per_death(inputs, series)
-            per_death[at_any_age(_is_implausible(per_death))] = np.nan
+            per_death[at_any_age(_excess(per_death) > 1)] = np.nan
             if not np.isnan(per_death).all():
                 usable[series] = per_death
     return usable

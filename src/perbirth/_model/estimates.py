@@ -26,7 +26,8 @@ class Note:
     years: Mask | None = None
     kind: FindingKind = "assumption"
     level: Level = "info"
-    # Only for a message with figures in it. See ``Finding``.
+    # Only for a message that differs by location. See ``Finding``. The size of a check's note is at
+    # least 1, so that a doubt about an input is told before the losses, whose sizes are shares.
     topic: str | None = None
     size: float | None = None
 
@@ -100,13 +101,13 @@ class Estimate:
         return years
 
     def described(self, year: int) -> str:
-        """Return its name and origin, as the subject of a sentence."""
+        """Return its name and origin, to follow "the" as the singular subject of a sentence."""
         lineage = self.lineage_in(year)
         if not lineage or lineage.form == "assumed":
-            return f"{self.series}, as assumed in the settings,"
+            return f"series '{self.series}' as assumed in the settings"
         if lineage.form == "stored":
-            return lineage.files[0]
-        return f"{self.series}, from {listing(lineage.files, 3)} and read as {lineage.unit},"
+            return f"key {lineage.files[0]}"
+        return f"series '{self.series}' from {listing(lineage.files, 3)}"
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,11 @@ class Entity(NamedTuple):
     def code(self) -> str:
         return f"covariate {self.id}" if self.kind == "covariate" else f"{self.kind[0]}{self.id}"
 
+    @property
+    def code_and_name(self) -> str:
+        """How a message names a cause or sequela, such as ``c366 (Maternal disorders)``."""
+        return f"{self.code} ({self.names[0]})"
+
 
 def cause(id: int, *names: str) -> Entity:
     return Entity("cause", id, names)
@@ -80,7 +85,7 @@ class Series(NamedTuple):
             return _HEAD_COUNTS.get(self.measure or 0, f"fertility (measure {self.measure})")
         if self.measure is None:
             return f"{self.entity.names[0]} ({self.entity.code})"
-        return f"{_MEASURE_WORDS[self.measure]} of {self.entity.code} ({self.entity.names[0]})"
+        return f"{_MEASURE_WORDS[self.measure]} of {self.entity.code_and_name}"
 
     @property
     def short(self) -> str:
@@ -149,8 +154,16 @@ def _sort_order(series: Series) -> tuple[Any, ...]:
     return (series.entity or (), series.measure or 0, series.older)
 
 
-def describe(selected: Iterable[Series], endings: Mapping[Entity | None, str] = {}) -> list[str]:
-    """Return series in few words, with one entry per measure: ``deaths of c367, c368``."""
+def describe(
+    selected: Iterable[Series],
+    endings: Mapping[Entity | None, str] = {},
+    *,
+    with_names: bool = False,
+) -> list[str]:
+    """Return series in few words, with one entry per measure: ``deaths of c367, c368``.
+
+    The ids alone suit a table or JSON. In a sentence, ``with_names`` adds each cause's name.
+    """
     entries = []
     codes: dict[int, list[str]] = {measure: [] for measure in _MEASURE_WORDS}
     for series in sorted(set(selected), key=_sort_order):
@@ -159,7 +172,8 @@ def describe(selected: Iterable[Series], endings: Mapping[Entity | None, str] = 
             entries.append(f"{series}{ending}")
         elif series.entity:
             ages = " past 54" if series.older else ""
-            codes[series.measure].append(f"{series.entity.code}{ages}{ending}")
+            code = series.entity.code_and_name if with_names else series.entity.code
+            codes[series.measure].append(f"{code}{ages}{ending}")
     for measure, name in _MEASURE_WORDS.items():
         if codes[measure]:
             entries.append(f"{name} of {', '.join(codes[measure])}")

@@ -1,7 +1,8 @@
 """The ranges in which real figures lie, all ages together. A value outside has a wrong unit.
 
-Where a range comes from real figures, they are those of GBD 2016 for 194 countries from 1990 to
-2016 and of GBD 2021 for 203 in 2021, and the range leaves at least a twofold margin to them.
+The ranges of deaths and YLDs leave at least a twofold margin to GBD 2016 for 194 countries from
+1990 to 2016, and to GBD 2021 for 203 in 2021. Fertility and women are also held to the UN's World
+Population Prospects 2024.
 """
 
 import math
@@ -23,12 +24,14 @@ class Range(NamedTuple):
     usual: float
     per: int = 1  # the live births that it is given for
 
-    def verdict(self, value: float, remedy: str = "") -> str:
-        """Return what is wrong with a value outside the range, and the factor that would fit."""
-        if not remedy:
-            verb = "Dividing" if value > self.high else "Multiplying"
-            remedy = f"{verb} it by {self._likeliest_factor(value):,.0f} would fit"
-        return f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible. {remedy}"
+    def verdict(self, value: float) -> str:
+        """Return what is wrong with a value outside the range, as the predicate of a sentence."""
+        return f"makes {figure(value)} {self.quantity}, where {self._bounds} is plausible"
+
+    def correction(self, value: float) -> str:
+        """Return a sentence with the factor that would bring a value into the range."""
+        verb = "Dividing" if value > self.high else "Multiplying"
+        return f"{verb} it by {self._likeliest_factor(value):,.0f} would fit"
 
     def _likeliest_factor(self, value: float) -> float:
         """Return the slip whose correction brings a value nearest to the usual one."""
@@ -46,9 +49,9 @@ class Range(NamedTuple):
 
 
 POPULATION_TOLERANCE = 0.01  # between two sources; real files agree to 0.2%
-WOMEN = Range("women aged 10 to 54", 100, 6e9, 3e6)
+WOMEN = Range("women aged 10 to 54", 100, 6e9, 3e6)  # seen: from 401
 OLDER_WOMEN = Range("women past 54 for each aged 10 to 54", 0.005, 3, 0.3)
-CHILDREN = Range("children per woman", 0.5, 10, 2.5)
+CHILDREN = Range("children per woman", 0.5, 10, 2.5)  # seen: 0.66 to 8.6
 STILLBIRTHS = Range("stillbirths per live birth", 0.0003, 0.2, 0.012)
 SEVERE_FRACTION = Range("of the hemorrhage cases severe", 0.01, 0.6, 0.15)
 # Seen: 0.8 to 1,064.

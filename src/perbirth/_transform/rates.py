@@ -112,9 +112,16 @@ class SeriesDraws:
             return None
         return estimate.values.get(year)
 
-    def _note(self, series: Series, year: int, message: str) -> None:
+    def _note(
+        self,
+        series: Series,
+        year: int,
+        message: str,
+        topic: str | None = None,
+        size: float | None = None,
+    ) -> None:
         years = np.arange(len(self._inputs.years)) == year
-        self.notes.append(Note(series=series, years=years, message=message))
+        self.notes.append(Note(series=series, years=years, message=message, topic=topic, size=size))
 
     def _sample(self, series: Series, year: int, summary: Floats) -> Floats:
         """Return lognormal draws with the summary's mean and interval."""
@@ -122,8 +129,11 @@ class SeriesDraws:
         sigmas = sampling.sigmas(summary)
         is_too_wide = sigmas[:, 0] >= sampling.Z95
         if is_too_wide.any():
-            interval = f"the very wide interval of {series} at {series.ages(is_too_wide)}"
-            self._note(series, year, f"a lognormal stands in poorly for {interval}")
+            message = (
+                f"the draws at ages {series.ages(is_too_wide)} may not give back GBD's interval. A "
+                f"lognormal stands in poorly for the very wide interval of the {series}"
+            )
+            self._note(series, year, message, topic=f"wide: {series}", size=float(sigmas.max()))
         return sampling.lognormal(summary[:, :1], sigmas, scores)
 
     def _correlated_scores(self, series: Series, year: int, summary: Floats) -> Floats:
@@ -176,8 +186,11 @@ class SeriesDraws:
         assert series.entity in (S180, S181)
         base = assumed_base(series)
         setting = "severe_fraction" if series.measure == INCIDENCE else "hemorrhage_ylds_per_case"
-        assumption = f"{series.short} is assumed to be {value:g} x {base.short}"
-        self._note(series, year, f"{assumption}, by the setting {setting}")
+        message = (
+            f"the series '{series}' is assumed to be {value:g} times the {base}, "
+            f"by the setting {setting}"
+        )
+        self._note(series, year, message)
         rate: Floats = value * self._draws(base, year)
         return rate
 

@@ -11,6 +11,8 @@ from perbirth._model.estimates import Inputs, Note
 from perbirth._model.findings import Finding, Level, new_finding
 from perbirth._model.gbd import Series
 
+_REMEDY = "Check that its rows were not filled with 0, or rounded to it"
+
 
 def series_findings(
     feeds: Mapping[str, Sequence[Series]],
@@ -66,13 +68,18 @@ def _all_zero(key: str, series: Series, values: Floats, inputs: Inputs) -> Itera
             continue
         excuse = _why_zero(series, inputs, year_index)
         level: Level = "info" if excuse else "warning"
+        message = f"the series '{series}' is zero at every age{excuse}"
+        if not excuse:
+            message = f"a whole input counts for nothing, since {message}. {_REMEDY}"
         yield new_finding(
             kind="all_zero",
             level=level,
             key=key,
             year=inputs.years[year_index],
             draws=None if series in (gbd.POPULATION, gbd.SBR) else draws,
-            message=f"{series}: zero at every age{excuse}",
+            message=message,
+            # The message has no figures, and so is its own topic. Only the draws differ.
+            size=draws,
         )
 
 

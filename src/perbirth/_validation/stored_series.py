@@ -1,6 +1,6 @@
 """The checks of a build, on the series that an artifact stores, so that older ones get them too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from perbirth._artifact.opened import OpenedArtifact
 from perbirth._checks import OF_ANY_SERIES, check
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import RESIDUAL
-from perbirth._model.estimates import Estimate, Inputs, Lineage
+from perbirth._model.estimates import Estimate, Inputs, Lineage, Note
+from perbirth._model.findings import Finding
 from perbirth._model.gbd import Series
 from perbirth._text import spans
 from perbirth._validation.verdicts import Problem
@@ -16,18 +17,13 @@ from perbirth._validation.verdicts import Problem
 
 def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
     """Yield what the build did not find. It saw each series and its file, and so knew better."""
-    findings = artifact.contents.findings
-    told = {(finding.kind, finding.key) for finding in findings if finding.level == "warning"}
-    kinds_told = {kind for kind, _ in told}
-
+    warnings = [finding for finding in artifact.contents.findings if finding.level == "warning"]
     summands = _summands(artifact)
     key_of: dict[Series | None, str] = {parts[0]: name for name, parts in summands.items()}
     inputs = _inputs(artifact, summands)
     for note in check(inputs, OF_ANY_SERIES):
         key = key_of.get(note.series)
-        # A mix-up of many series goes by one of them, which need not be the same one here.
-        is_told = note.kind in kinds_told if note.kind == "mixed_up" else (note.kind, key) in told
-        if note.level == "warning" and not is_told:
+        if note.level == "warning" and not _is_told(note, key, warnings):
             yield Problem(
                 verdict="warning",
                 check="plausible",
@@ -36,6 +32,15 @@ def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
                 topic=(note.kind, key, note.topic or note.message),
                 size=note.size or 0.0,
             )
+
+
+def _is_told(note: Note, key: str | None, warnings: Sequence[Finding]) -> bool:
+    """Return whether the build has a warning of the note's kind on its key."""
+    keys = [finding.key for finding in warnings if finding.kind == note.kind]
+    # A mix-up of many series goes by one of them, which need not be the same one here.
+    if note.kind == "mixed_up":
+        return bool(keys)
+    return key in keys
 
 
 def _summands(artifact: OpenedArtifact) -> dict[str, tuple[Series, ...]]:
