@@ -31,7 +31,7 @@ _KEYS_OF_ASSUMPTIONS = {
     "severe_fraction": "cause.maternal_hemorrhage.incidence_rate_severe",
     "hemorrhage_ylds_per_case": "cause.maternal_hemorrhage.yld_rate_severe",
 }
-_ROLES_OF_OWN_FIGURES = ("override", "stillbirth_ratio_file", "postpartum_fraction_file")
+_ROLES_OF_OWN_FIGURES = ("override", "stillbirth_ratio_file")
 
 
 def notes_on(artifact: OpenedArtifact, figures: Figures) -> list[TableNote]:
@@ -65,7 +65,8 @@ def _timings(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNote]:
         if (cause.branches[0].subject, "cases") in figures:
             text += (
                 "The antepartum and postpartum rows are its two parts, so leave them out of a sum "
-                "over the causes. Both are taken to be equally severe and fatal."
+                "over the causes. They are split by one table for all locations, and are taken to "
+                "be equally severe and fatal."
             )
         else:
             text += "For postpartum hemorrhage alone, run `perbirth summary --by-timing`."

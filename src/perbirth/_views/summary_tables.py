@@ -135,7 +135,7 @@ def _printed_sheet(tables: Iterable[HeadlineTable], notes: Sequence[SharedNote])
         rows.append(SheetRow([table.title], is_heading=True))
         rows.append(SheetRow(["cause", *HEADLINES.values()], is_heading=True))
         for title, cells in table.rows:
-            rows.append(SheetRow([title, *(" ".join(cell).strip() or None for cell in cells)]))
+            rows.append(SheetRow([title, *(" ".join(cell).strip() or "-" for cell in cells)]))
         rows.append(SheetRow([]))
     rows.append(SheetRow(["Births include stillbirths. Nothing is discounted."]))
     rows += [SheetRow([str(note)]) for note in notes]
