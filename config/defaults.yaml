@@ -2,13 +2,13 @@
 #   perbirth build extracts --config config/defaults.yaml
 # Flags win over the file. Paths are relative to the file.
 
-# preset: public        # or mncnh; whatever is set in this file wins over it
+# preset: public        # or mncnh, or [public, mncnh]; whatever is set in this file wins
 
 extracts: []            # files or folders; those on the command line replace this list
 overrides: []           # extracts whose series replace the others'
 # output_dir: artifacts # left unset, it is ./artifacts in the working directory
 
-locations: all          # or names and ids: [Ethiopia, 214]
+locations: all          # or names, ISO codes and ids: [Ethiopia, KEN, 214]
 years: latest           # or 2021, 2019-2021, [2015, 2020], all
 causes: all             # or a list of names; `perbirth build --help` has them
 # draws: 250            # the lowest-numbered N; unset: all, or 250 if the extracts have none

@@ -87,15 +87,19 @@ class NamedFigures:
                 self._names[places[0]].append(name)
         with_certain_name = set(self._names)
         for name in in_doubt:
-            places = [place for place in fitting[name] if place not in with_certain_name]
-            if not places and len(fitting[name]) > 1:
-                places = fitting[name]  # so that a second figure for any of them is refused
-            countries = [place for place in places if place.countries]
-            doubt = _doubt_on(name, places)
-            for place in countries or places:
-                self._names[place].append(name)
-                if doubt:
-                    self._doubts[place].append(f"the figure for {quoted(name)} {doubt}")
+            self._match_in_doubt(name, fitting[name], with_certain_name)
+
+    def _match_in_doubt(self, name: str, fitting: list[Place], taken: set[Place]) -> None:
+        """Give a name to those of its places that are not taken, and of those to a country."""
+        places = [place for place in fitting if place not in taken]
+        if not places and len(fitting) > 1:
+            places = fitting  # so that a second figure for any of them is refused
+        countries = [place for place in places if place.countries]
+        doubt = _doubt_on(name, places)
+        for place in countries or places:
+            self._names[place].append(name)
+            if doubt:
+                self._doubts[place].append(f"the figure for {quoted(name)} {doubt}")
 
     def is_named(self, place: Place) -> bool:
         """Return whether the place has a figure of its own."""

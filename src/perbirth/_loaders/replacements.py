@@ -84,18 +84,27 @@ class Replacements:
         for table in self._overrides:
             by_file[id(table.source)].append(table)
         for tables in by_file.values():
-            if any(table.holds is Holds.LIFE_TABLE for table in tables):
-                continue  # every location takes it
-            places = [
-                place
-                for place in self._places
-                if self._is_in_extracts(place) and any(_has_rows(table, place) for table in tables)
-            ]
-            left_out = [place for place in places if place not in built]
-            # A file that has only unknown locations is told of in `unknown_locations`.
-            if places and all(self._cause_tokens.isdisjoint(place.tokens) for place in left_out):
+            places = self._places_with_rows(tables)
+            if self._can_be_judged(tables, places, built):
                 built_places = [place for place in places if place in built]
                 yield OverrideFile(tables=tables, places=built_places)
+
+    def _places_with_rows(self, tables: Sequence[Inventory]) -> list[Place]:
+        return [
+            place
+            for place in self._places
+            if self._is_in_extracts(place) and any(_has_rows(table, place) for table in tables)
+        ]
+
+    def _can_be_judged(
+        self, tables: Sequence[Inventory], places: Sequence[Place], built: Collection[Place]
+    ) -> bool:
+        # Every location takes a life table, and `unknown_locations` tells of a file that has no
+        # location of the extracts.
+        if not places or any(table.holds is Holds.LIFE_TABLE for table in tables):
+            return False
+        left_out = [place for place in places if place not in built]
+        return all(self._cause_tokens.isdisjoint(place.tokens) for place in left_out)
 
     def notes_on_unusable_rows(self, place: Place) -> Iterator[Note]:
         """Yield a warning for the override rows of a place that no build could use.
@@ -154,8 +163,8 @@ class Replacements:
         for table in self._tables:
             if table.source not in used_files:
                 yield (
-                    f"{table.where}: replaced nothing. It has no series for the locations, years "
-                    "and causes that were built."
+                    f"{table.where}: replaced nothing. It has no series that is used for the "
+                    "locations, years and causes that were built."
                 )
             elif _is_override(table):
                 yield from _idle_series(table, used, used_anywhere)

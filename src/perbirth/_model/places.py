@@ -132,6 +132,11 @@ def country_requested(name: str) -> str | None:
     return country_of(name) or _countries_by_code().get(name.strip().upper())
 
 
+def _are_one_country(first: Location, second: Location) -> bool:
+    country = country_of(first.name, first.id)
+    return country is not None and country == country_of(second.name, second.id)
+
+
 def compare_places(first: Location, second: Location) -> Sameness:
     """Return whether two locations are the same place, different ones, or in doubt.
 
@@ -140,10 +145,8 @@ def compare_places(first: Location, second: Location) -> Sameness:
     """
     if first.id is not None and second.id is not None:
         return Sameness.SAME if first.id == second.id else Sameness.DIFFERENT
-    first_country = country_of(first.name, first.id)
-    second_country = country_of(second.name, second.id)
     has_same_name = fold(ungarbled(first.name)) == fold(ungarbled(second.name))
-    is_same_country = first_country is not None and first_country == second_country
+    is_same_country = _are_one_country(first, second)
     if not (has_same_name or is_same_country):
         return Sameness.DIFFERENT
     if is_in_doubt(first) or is_in_doubt(second):
