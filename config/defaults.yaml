@@ -24,4 +24,5 @@ lifetime_ylds: false
 
 aliases: {}             # {new.key: existing.key}
 assumptions: {}         # for series that the extracts lack; see public.yaml
+calibration: {}         # a location's own figures: {cases_per_birth: {postpartum_hemorrhage: {Kenya: 0.08}}}
 accept: []              # known warnings: [{kind: clipped, key: sepsis.fatality, ages: 50-54}]

@@ -65,6 +65,17 @@ class InputSeries(_Record):
     years: list[int]
 
 
+class CalibratedFigure(_Record):
+    """One figure of the setting calibration, for all ages together."""
+
+    measure: str
+    cause: str
+    year: int  # in which the figure is met
+    figure: float
+    before: float  # what the extracts give
+    factor: float
+
+
 class MergeRecord(_Record):
     """Only in a simulation's own artifact, into which our keys were merged."""
 
@@ -89,6 +100,7 @@ class Provenance(_Record):
     series: list[InputSeries] = []  # not in format 1
     # GBD's, by key of deaths, year and age group, where the extracts have YLLs.
     years_lost_per_death: dict[str, list[_ByAge]] = {}
+    calibration: list[CalibratedFigure] = []
     merge: MergeRecord | None = None
     checksums: dict[str, str] = {}  # of each key's content, by which a later edit is noticed
 

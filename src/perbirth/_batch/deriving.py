@@ -9,6 +9,7 @@ from perbirth._arrays import Floats
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.keys import add_aliases, stored_values
 from perbirth._artifact.provenance import (
+    CalibratedFigure,
     InputFile,
     InputSeries,
     LifeTableSource,
@@ -31,8 +32,9 @@ from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._settings.schema import AcceptedWarning
 from perbirth._text import listing
+from perbirth._transform.calibration import Fit
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
-from perbirth._transform.parameters import Parameters, derive_parameters
+from perbirth._transform.parameters import Formulas, Parameters, derive_parameters
 from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
 
@@ -91,9 +93,10 @@ def derive_artifact(task: Task) -> tuple[Contents, Replaced]:
 
     sampler = Sampler(recipe.seed, inputs.draws, recipe.age_correlation)
     rates = SeriesDraws(inputs, sampler, task.given.assumed, mean_asfr=recipe.asfr == "mean")
-    parameters = derive_parameters(
-        inputs, assembled.notes, causes, sampler, rates, recipe.crosswalk.table, life_expectancy
+    formulas = Formulas(
+        causes=causes, sampler=sampler, crosswalk=recipe.crosswalk.table, life_table=life_expectancy
     )
+    parameters = derive_parameters(inputs, assembled.notes, rates, formulas, task.given.calibration)
     stored = stored_values(inputs, causes, parameters, life_expectancy)
     add_aliases(stored, recipe.aliases)
 
@@ -166,8 +169,20 @@ def _provenance(
         release_id=min(releases) if len(releases) == 1 else None,
         settings=_used_settings(task, assembled, life_table),
         inputs=_input_files(task, assembled),
-        series=_input_series(assembled.inputs, series_by_key),
+        series=_input_series(parameters.inputs, series_by_key),
         years_lost_per_death=years_lost_by_key(per_death, parameters.feeds),
+        calibration=[_calibrated_figure(fit, task.recipe.years[-1]) for fit in parameters.fits],
+    )
+
+
+def _calibrated_figure(fit: Fit, year: int) -> CalibratedFigure:
+    return CalibratedFigure(
+        measure=fit.target.measure,
+        cause=fit.target.subject,
+        year=year,
+        figure=fit.target.value,
+        before=fit.before,
+        factor=fit.factor,
     )
 
 

@@ -25,14 +25,14 @@ _OF_EXTRACTS: list[Check] = [
     mix_ups.rounding,
     copied_years.copied_years,
 ]
-# Both a build and `validate` run these.
+# A build runs these on the series as the setting calibration leaves them.
+OF_RESULT: list[Check] = [ranges.per_birth, ranges.all_deaths]
+# A build runs these on the series as they are given, and `validate` runs them and those above.
 OF_ANY_SERIES: list[Check] = [
     ranges.women,
     ranges.stillbirths,
     ranges.children,
-    ranges.per_birth,
     ranges.severe_fraction,
-    ranges.all_deaths,
     age_patterns.fertility,
     age_patterns.population,
     age_patterns.causes,

@@ -24,6 +24,8 @@ from perbirth._cli.options import (
 )
 from perbirth._cli.terminal import print_json, print_table, say, showing_progress, success_fields
 from perbirth._errors import PerbirthError
+from perbirth._messages import said_once
+from perbirth._model.findings import summarize
 from perbirth._text import Progress, counted, share_in_words, spans
 
 
@@ -86,6 +88,19 @@ def _print_warnings_by_kind(outcomes: Sequence[Outcome]) -> None:
         say(f"  {kind}: {count:,} in {counted(locations[kind], 'location')}")
 
 
+def _print_calibration(outcomes: Sequence[Outcome]) -> None:
+    """Print what each own figure did, since its effect on the case fatality surprises people."""
+    lines = said_once(
+        line.about(outcome.location)
+        for outcome in outcomes
+        if outcome.status != "failed"
+        for line in summarize(outcome.findings, "info", outcome.draws or 0)
+        if line.kind == "calibrated"
+    )
+    for line in lines:
+        say(f"\n{line}")
+
+
 def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception | None) -> None:
     if as_json:
         print_json(
@@ -100,6 +115,7 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
         numbers = ("draws", "warnings", "deaths lost")
         headings = ("location", "file", "years", *numbers, "status")
         print_table(headings, map(_as_row, sorted(outcomes, key=_urgency)), right=numbers)
+    _print_calibration(outcomes)
     if len(outcomes) > 1:
         _print_warnings_by_kind(outcomes)
 

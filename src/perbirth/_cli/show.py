@@ -17,7 +17,7 @@ from perbirth._cli.terminal import print_csv, print_json, print_table, say
 from perbirth._model import gbd
 from perbirth._model.findings import Finding, summarize
 from perbirth._model.key_names import single_key
-from perbirth._text import listing, shortened, spans
+from perbirth._text import figure, listing, shortened, spans
 
 if TYPE_CHECKING:
     from perbirth._artifact.contents import AnyArtifact
@@ -68,6 +68,7 @@ def _overview_as_json(artifact: AnyArtifact, provenance: Provenance | None) -> d
         "years": artifact.years,
         "draws": artifact.draws,
         "settings": recorded.get("settings"),
+        "calibration": recorded.get("calibration", []),
         "sources": recorded.get("inputs", []),
     }
 
@@ -90,6 +91,13 @@ def _print_origin(provenance: Provenance) -> None:
     if provenance.merge:
         built_by += ", and merged into another's artifact"
     say(f"Built by: {built_by}")
+    if provenance.calibration:
+        say("\nCalibrated, and so no longer GBD's numbers:")
+    for fitted in provenance.calibration:
+        say(
+            f"  {fitted.cause}: {figure(fitted.figure)} {fitted.measure} in {fitted.year}, "
+            f"from {figure(fitted.before)} (factor {figure(fitted.factor)})"
+        )
     say("\nSources:")
     for file in provenance.inputs:
         say(f"  {_describe_file(file)}")

@@ -20,6 +20,7 @@ from perbirth._loaders.series.assumptions import (
 )
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd
+from perbirth._model.calibration import Target
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._settings.schema import Settings
@@ -51,6 +52,11 @@ class LocationIndex:
         self._severe_fractions = self._match(
             "assumptions.severe_fraction", assumptions.severe_fraction.items()
         )
+        self._own_figures = {
+            (measure, cause): self._match(f"calibration.{measure}.{cause}", figures.items())
+            for measure, by_cause in settings.calibration
+            for cause, figures in sorted(by_cause.items())
+        }
 
     def _match(
         self,
@@ -89,8 +95,9 @@ class LocationIndex:
                 self._severe_fractions.at(place),
                 self._settings.assumptions.hemorrhage_ylds_per_case,
             )
+            calibration = tuple(self._calibration_of(place))
         except InputError as error:
-            assumed = {}
+            assumed, calibration = {}, ()
             refusal = str(error)
             refusal_topic = topic_of(error)
 
@@ -108,6 +115,7 @@ class LocationIndex:
             assumed=assumed,
             refusal=refusal,
             refusal_topic=refusal_topic,
+            calibration=calibration,
             notes=tuple(self._notes(place)),
             stillbirths=tuple(stillbirths),
             stillbirth_tables=stillbirth_tables,
@@ -131,6 +139,12 @@ class LocationIndex:
             if name.token in self._rows_by_token:
                 return name.refusal
         return None
+
+    def _calibration_of(self, place: Place) -> Iterator[Target]:
+        for (measure, cause), figures in self._own_figures.items():
+            value = figures.at(place)
+            if value is not None:
+                yield Target(measure, cause, value)
 
     def _notes(self, place: Place) -> Iterator[Note]:
         yield from self.replacements.notes_on_unusable_rows(place)

@@ -84,11 +84,8 @@ SBR = Key(
 )
 BIRTH_RATE = Key("population.birth_rate", "live and still births", PER_WOMAN_YEAR, (1 + SBR) * ASFR)
 C366 = gbd.cause(366, "Maternal disorders")
-ALL_MATERNAL_DEATHS = _rate(
-    "maternal_disorders",
-    DEATHS,
-    _extracted(DEATHS, C366, optional=True),
-)
+ALL_CAUSES = "maternal_disorders"  # the name of the total, in keys and tables
+ALL_MATERNAL_DEATHS = _rate(ALL_CAUSES, DEATHS, _extracted(DEATHS, C366, optional=True))
 COMMON_KEYS = (ASFR, SBR, BIRTH_RATE, ALL_MATERNAL_DEATHS)
 
 

@@ -27,12 +27,12 @@ WarningKind = Literal[
     "definition",
     "long_term_ylds",
 ]
-FindingKind = WarningKind | Literal["assumption"]
+FindingKind = WarningKind | Literal["assumption", "calibrated"]
 
 WARNING_KINDS: tuple[str, ...] = get_args(WarningKind)
 # The other kinds leave the value as it was.
 CHANGED_KINDS = ("clipped", "zero_denominator")
-_KINDS_BY_LEVEL = {"warning": WARNING_KINDS, "info": (*WARNING_KINDS, "assumption")}
+_KINDS_BY_LEVEL = {"warning": WARNING_KINDS, "info": (*WARNING_KINDS, "assumption", "calibrated")}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from perbirth._settings.schema import (
     EVERYWHERE,
     AcceptedWarning,
     Assumptions,
+    Calibration,
     Settings,
     YldsPerCase,
 )
@@ -144,8 +145,9 @@ def _read_short_file(path: Path) -> bytes:
 def _validate(values: Mapping[str, Any], prefix: str = "") -> Settings:
     """Return the values as settings, or raise with a line for each problem, after the prefix."""
     values = _without_blanks(values)
-    if isinstance(values.get("assumptions"), Mapping):
-        values["assumptions"] = _without_blanks(values["assumptions"])
+    for section in ("assumptions", "calibration"):
+        if isinstance(values.get(section), Mapping):
+            values[section] = _without_blanks(values[section])
     try:
         return Settings.model_validate(values)
     except ValidationError as error:
@@ -159,7 +161,7 @@ def _without_blanks(values: Mapping[str, Any]) -> dict[str, Any]:
 
     A setting is blank when all its entries are commented out. An unknown one stays, to be refused.
     """
-    known = Settings.model_fields.keys() | Assumptions.model_fields.keys()
+    known = {*Settings.model_fields, *Assumptions.model_fields, *Calibration.model_fields}
     return {key: value for key, value in values.items() if value is not None or key not in known}
 
 
@@ -186,6 +188,8 @@ def _section_of(keys: Sequence[str | int]) -> type[BaseModel]:
         return Settings
     if keys[0] == "accept":
         return AcceptedWarning
+    if keys[0] == "calibration":
+        return Calibration
     if len(keys) == 2:
         return Assumptions
     return YldsPerCase

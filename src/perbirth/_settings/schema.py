@@ -13,10 +13,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
 )
 
 from perbirth._model import gbd
+from perbirth._model.calibration import EVENTS_OF_MEASURE, require_series_behind
 from perbirth._model.causes import CAUSES
 from perbirth._model.findings import WARNING_KINDS, Finding
 from perbirth._model.key_names import holds_pieces
@@ -88,6 +90,34 @@ class Assumptions(_Section):
     hemorrhage_ylds_per_case: YldsPerCase | None = None
 
 
+def _for_named_locations(value: object) -> object:
+    if not isinstance(value, Mapping) or EVERYWHERE in value:
+        raise ValueError("a figure is one location's own, so name that location: {Kenya: 530}")
+    return value
+
+
+_OwnFigure = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
+_OwnFigures = Annotated[dict[NameOrId, _OwnFigure], BeforeValidator(_for_named_locations)]
+
+
+class Calibration(_Section):
+    """The locations' own figures, to which their series are scaled: by cause, then by location."""
+
+    deaths_per_100k_live_births: dict[str, _OwnFigures] = {}
+    cases_per_birth: dict[str, _OwnFigures] = {}
+
+    @field_validator(*EVENTS_OF_MEASURE, mode="before")
+    @classmethod
+    def _check_causes(cls, by_cause: object, field: ValidationInfo) -> object:
+        if not isinstance(by_cause, Mapping):
+            raise ValueError(
+                "expected a cause and then a location, such as maternal_hemorrhage: {Kenya: 0.1}"
+            )
+        for name in by_cause:
+            require_series_behind(EVENTS_OF_MEASURE[str(field.field_name)], str(name))
+        return by_cause
+
+
 class AcceptedWarning(_Section):
     """A known warning. It is still stored and shown, but does not fail --strict."""
 
@@ -150,6 +180,7 @@ class Settings(_Section):
     postpartum_fraction_file: Path | None = None
     aliases: dict[str, str] = {}
     assumptions: Assumptions = Assumptions()
+    calibration: Calibration = Calibration()
     accept: Annotated[tuple[AcceptedWarning, ...], BeforeValidator(_as_entries)] = ()
 
     @field_validator("preset")

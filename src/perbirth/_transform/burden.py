@@ -75,7 +75,7 @@ class ExpectedBurden:
         cases_left: Floats = np.ones(())
         for branch in cause.branches:
             if self._was_repaired(branch.risk):
-                cases = evaluate(_events(branch.risk) / cause.targets["cases"], self.arrays)
+                cases = evaluate(events_of(branch.risk) / cause.targets["cases"], self.arrays)
                 share = cases * self._share_removed(branch.risk)
                 cases_left = cases_left - share
                 yield (
@@ -87,7 +87,7 @@ class ExpectedBurden:
                 )
         for key, measure in _outcome_keys(cause).items():
             if self._was_repaired(key):
-                events = evaluate(_events(key), self.arrays)
+                events = evaluate(events_of(key), self.arrays)
                 yield key, {(cause.name, measure): events * cases_left * self._share_removed(key)}
 
     def _was_repaired(self, key: Key) -> bool:
@@ -128,7 +128,7 @@ class ExpectedBurden:
         }
 
 
-def _events(ratio: Key) -> Term:
+def events_of(ratio: Key) -> Term:
     """Return the numerator of a ratio, such as the deaths of a case fatality."""
     assert isinstance(ratio.rule, Operation)
     return ratio.rule.left

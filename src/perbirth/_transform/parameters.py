@@ -7,7 +7,9 @@ from functools import reduce
 import numpy as np
 
 from perbirth._arrays import Floats
+from perbirth._checks import OF_RESULT, check
 from perbirth._model import gbd, needs, structure
+from perbirth._model.calibration import Target
 from perbirth._model.causes import SBR
 from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs, Note
@@ -17,6 +19,8 @@ from perbirth._model.gbd import Series
 from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
 from perbirth._transform.broken_cells import broken_cells
+from perbirth._transform.calibrated_series import calibration_findings, scaled_draws, scaled_inputs
+from perbirth._transform.calibration import Fit, fit_figures
 from perbirth._transform.evaluate import Arrays, repaired, unclipped, years_left_at_midpoints
 from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
@@ -30,6 +34,8 @@ class Parameters:
     arrays: dict[str, Floats]  # by key: (year, age, draw), with any case types before the draws
     findings: list[Finding]
     feeds: dict[str, tuple[Series, ...]]  # by key, the series that add up to it
+    fits: list[Fit]
+    inputs: Inputs  # as they are after those fits
 
 
 def shape_of(key: Key, years: int, draws: int) -> tuple[int, ...]:
@@ -41,39 +47,63 @@ def shape_of(key: Key, years: int, draws: int) -> tuple[int, ...]:
     return (years, gbd.AGES, draws)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Formulas:
+    """All that the keys follow from, but for the input series."""
+
+    causes: Sequence[Cause]
+    sampler: Sampler
+    crosswalk: Pairs
+    life_table: Pairs
+
+    def applied_to(
+        self, draws: Mapping[Series, Floats], summands: Mapping[Key, tuple[Series, ...]]
+    ) -> tuple[dict[str, Floats], dict[Key, Floats]]:
+        """Return every key, and the derived ones as they were before any repair."""
+        arrays = {
+            STRUCTURE: draws[gbd.POPULATION],
+            structure.YEARS_LEFT: years_left_at_midpoints(self.life_table),
+        }
+        before_repair: dict[Key, Floats] = {}
+        # Each key comes after those that its formula uses.
+        for key in needs.keys_of(self.causes):
+            if key in summands:
+                arrays[key.name] = _add_up(key, summands[key], draws)
+            elif _can_be_derived(key, arrays):
+                shape = shape_of(key, len(arrays[STRUCTURE]), len(self.sampler.draws))
+                raw = unclipped(key, arrays, self.sampler, self.crosswalk)
+                before_repair[key] = np.broadcast_to(raw, shape)
+                arrays[key.name] = repaired(key, before_repair[key])
+        return arrays, before_repair
+
+
 def derive_parameters(
     inputs: Inputs,
     notes: Sequence[Note],
-    causes: Sequence[Cause],
-    sampler: Sampler,
     rates: SeriesDraws,
-    crosswalk: Pairs,
-    life_table: Pairs,
+    formulas: Formulas,
+    targets: Sequence[Target],
 ) -> Parameters:
     """Return every key of the causes: the sums of input series, and what follows from them."""
+    causes = formulas.causes
     summands = needs.summands(causes, inputs.needed.__contains__)
     draws = {series: rates[series] for series in inputs.needed}
-    arrays = {
-        STRUCTURE: draws[gbd.POPULATION],
-        structure.YEARS_LEFT: years_left_at_midpoints(life_table),
-    }
-    before_repair: dict[Key, Floats] = {}
-    # Each key comes after those that its formula uses.
-    for key in needs.keys_of(causes):
-        if key in summands:
-            arrays[key.name] = _add_up(key, summands[key], draws)
-        elif _can_be_derived(key, arrays):
-            shape = shape_of(key, len(inputs.years), len(inputs.draws))
-            before_repair[key] = np.broadcast_to(unclipped(key, arrays, sampler, crosswalk), shape)
-            arrays[key.name] = repaired(key, before_repair[key])
+    arrays, before_repair = formulas.applied_to(draws, summands)
+
+    fits = fit_figures(targets, causes, arrays)
+    findings = list(calibration_findings(fits, arrays, inputs.years[-1]))
+    if fits:
+        scaled = scaled_draws(fits, causes, summands, draws)
+        inputs = scaled_inputs(inputs, draws, scaled)
+        draws |= scaled
+        arrays, before_repair = formulas.applied_to(draws, summands)
 
     feeds = _feeds(summands)
-    findings = [
-        *broken_cells(causes, arrays, before_repair, inputs.years),
-        *series_findings(feeds, draws, inputs, [*notes, *rates.notes]),
-    ]
+    notes = [*check(inputs, OF_RESULT), *notes, *rates.notes]
+    findings += broken_cells(causes, arrays, before_repair, inputs.years)
+    findings += series_findings(feeds, draws, inputs, notes)
     del arrays[structure.YEARS_LEFT]  # the formulas use it, but it is no key
-    return Parameters(arrays=arrays, findings=findings, feeds=feeds)
+    return Parameters(arrays=arrays, findings=findings, feeds=feeds, fits=fits, inputs=inputs)
 
 
 def _is_number(key: Key) -> bool:

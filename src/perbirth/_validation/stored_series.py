@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from perbirth._artifact.opened import OpenedArtifact
-from perbirth._checks import OF_ANY_SERIES, check
+from perbirth._checks import OF_ANY_SERIES, OF_RESULT, check
 from perbirth._model import gbd, needs, structure
 from perbirth._model.causes import RESIDUAL
 from perbirth._model.estimates import Estimate, Inputs, Lineage, Note
@@ -21,7 +21,7 @@ def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
     summands = _summands(artifact)
     key_of: dict[Series | None, str] = {parts[0]: name for name, parts in summands.items()}
     inputs = _inputs(artifact, summands)
-    for note in check(inputs, OF_ANY_SERIES):
+    for note in check(inputs, [*OF_RESULT, *OF_ANY_SERIES]):
         key = key_of.get(note.series)
         if note.level == "warning" and not _is_told(note, key, warnings):
             yield Problem(

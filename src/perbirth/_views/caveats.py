@@ -219,6 +219,18 @@ def _doubts(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNote]:
         yield TableNote(topic="doubts", text=text, size=len(doubts))
 
 
+def _calibration(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNote]:
+    for fitted in artifact.contents.provenance.calibration:
+        text = (
+            f"The figures are no longer GBD's: {fitted.cause} was fitted to "
+            f"{figure(fitted.figure)} {fitted.measure} in {fitted.year}, from "
+            f"{figure(fitted.before)}. The interval is GBD's, scaled, and leaves out the "
+            "uncertainty of that figure."
+        )
+        topic = f"calibrated {fitted.cause} {fitted.measure}"
+        yield TableNote(topic=topic, text=text, size=max(fitted.factor, 1 / fitted.factor))
+
+
 def _changes_after_build(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNote]:
     if artifact.edited:
         text = (
@@ -278,6 +290,7 @@ def _old_sampling(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableN
 
 _CAVEATS = (
     _doubts,
+    _calibration,
     _changes_after_build,
     _losses,
     _lacking_intervals,
