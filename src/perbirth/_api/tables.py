@@ -125,8 +125,8 @@ def summary(
     >>> "postpartum_hemorrhage.cases_per_birth" in draws
     True
     """
-    from perbirth._views.summary import SummaryRun
-    from perbirth._views.summary_tables import table_of
+    from perbirth._views.summary.run import SummaryRun
+    from perbirth._views.summary.tables import table_of
 
     if not isinstance(pool, str | None):
         raise InputError(f"pool: expected a name, but got {pool!r}.")

@@ -14,9 +14,9 @@ from perbirth._cli.terminal import print_table, progress_of_many, say
 from perbirth._text import printable
 
 if TYPE_CHECKING:
-    from perbirth._views.headlines import FigureText, HeadlineRow
-    from perbirth._views.notes import SharedNote
-    from perbirth._views.summary import Summary
+    from perbirth._views.summary.headlines import FigureText, HeadlineRow
+    from perbirth._views.summary.notes import SharedNote
+    from perbirth._views.summary.run import Summary
 
 # In characters.
 _TABLE_WIDTH = 100
@@ -25,7 +25,7 @@ _COLUMN_GAP = 2
 
 
 def _print_summary(summary: Summary) -> None:
-    from perbirth._views.headlines import HEADLINES
+    from perbirth._views.summary.headlines import HEADLINES
 
     for table in summary.headline_tables():
         say(table.title)
@@ -108,8 +108,8 @@ def summary(
     if all_draws and not output:
         raise click.UsageError("--all-draws writes a file. Add -o, as in -o draws.csv.")
     from perbirth._artifact.reading import artifact_paths
-    from perbirth._views.summary import SummaryRun
-    from perbirth._views.summary_tables import write_summary
+    from perbirth._views.summary.run import SummaryRun
+    from perbirth._views.summary.tables import write_summary
 
     paths = [path for named in artifacts for path in artifact_paths([named])]
     # A file that is named twice counts once. For a pool it is likelier a slip for another file,

@@ -15,8 +15,8 @@ from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Key, Term
 from perbirth._transform.graph import Measures
 from perbirth._validation.verdicts import ALL_CAUSES, Validation
-from perbirth._views.caveats import notes_on
-from perbirth._views.counts import (
+from perbirth._views.summary.caveats import notes_on
+from perbirth._views.summary.counts import (
     LIVE_BIRTHS,
     Figures,
     counts_of,
@@ -24,9 +24,9 @@ from perbirth._views.counts import (
     ratio,
     summed_over_ages,
 )
-from perbirth._views.headlines import HeadlineRow, cause_titles, headline_rows
-from perbirth._views.intervals import has_intervals
-from perbirth._views.notes import TableNote
+from perbirth._views.summary.headlines import HeadlineRow, cause_titles, headline_rows
+from perbirth._views.summary.intervals import has_intervals
+from perbirth._views.summary.notes import TableNote
 
 # The index of the year that the report is about.
 _LATEST = -1

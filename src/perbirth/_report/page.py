@@ -15,8 +15,8 @@ from perbirth._report.results_section import results_section
 from perbirth._text import counted, listing, share_in_words, spans
 from perbirth._validation.verdicts import main_reason, urgency
 from perbirth._version import __version__
-from perbirth._views.headlines import HEADLINES
-from perbirth._views.notes import told_once
+from perbirth._views.summary.headlines import HEADLINES
+from perbirth._views.summary.notes import told_once
 
 _MOST_NAMED_LOCATIONS = 3
 

@@ -17,10 +17,10 @@ from perbirth._model.findings import CHANGED_KINDS
 from perbirth._text import figure, listing, share_in_words
 from perbirth._transform.broken_cells import WORTH_TELLING, is_loss
 from perbirth._transform.loss_wording import EVENTS_OF
-from perbirth._views.counts import Figures
-from perbirth._views.intervals import has_intervals, has_sampled_deaths, without_intervals
-from perbirth._views.notes import TableNote
-from perbirth._views.pool import LocationPool
+from perbirth._views.summary.counts import Figures
+from perbirth._views.summary.intervals import has_intervals, has_sampled_deaths, without_intervals
+from perbirth._views.summary.notes import TableNote
+from perbirth._views.summary.pool import LocationPool
 
 _MOST_NAMED = 3
 # From this format on, the sampled deaths of all causes and ages move together as GBD's do.

@@ -16,13 +16,13 @@ from perbirth._transform.broken_cells import WORTH_TELLING
 from perbirth._transform.graph import Measures
 from perbirth._validation.run import check_stored
 from perbirth._validation.verdicts import Verdict, worst
-from perbirth._views.caveats import notes_on, notes_on_pool
-from perbirth._views.counts import Figures, counts_of, figures_of, summed_over_ages
-from perbirth._views.headlines import HeadlineTable, cause_titles, headline_rows
-from perbirth._views.intervals import has_intervals, is_sampled
-from perbirth._views.notes import SharedNote, TableNote, told_once
-from perbirth._views.pool import LocationPool, PoolMember
 from perbirth._views.row_names import ArtifactIdentity, RowNamer
+from perbirth._views.summary.caveats import notes_on, notes_on_pool
+from perbirth._views.summary.counts import Figures, counts_of, figures_of, summed_over_ages
+from perbirth._views.summary.headlines import HeadlineTable, cause_titles, headline_rows
+from perbirth._views.summary.intervals import has_intervals, is_sampled
+from perbirth._views.summary.notes import SharedNote, TableNote, told_once
+from perbirth._views.summary.pool import LocationPool, PoolMember
 
 log = logging.getLogger("perbirth")
 # The start and the end of all ages together, and then of each age group.

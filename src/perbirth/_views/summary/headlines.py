@@ -7,7 +7,7 @@ from typing import NamedTuple
 from perbirth._arrays import Floats
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._validation.verdicts import ALL_CAUSES
-from perbirth._views.counts import Figures
+from perbirth._views.summary.counts import Figures
 
 # The heading of each measure.
 HEADLINES = {

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from perbirth._text import Progress, listing
 from perbirth._transform.graph import Measures
-from perbirth._views.counts import draws_of
-from perbirth._views.headlines import HEADLINES, HeadlineTable
-from perbirth._views.notes import SharedNote
-from perbirth._views.summary import Summary, SummaryRun
+from perbirth._views.summary.counts import draws_of
+from perbirth._views.summary.headlines import HEADLINES, HeadlineTable
+from perbirth._views.summary.notes import SharedNote
+from perbirth._views.summary.run import Summary, SummaryRun
 from perbirth._views.table_file import format_of, write_table
 from perbirth._views.tidy import (
     LEADING_FIELDS,

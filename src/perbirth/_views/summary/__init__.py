@@ -1,0 +1,1 @@
+"""The table for a paper: its counts and measures, its notes, and the forms that it takes."""
