@@ -129,7 +129,7 @@ def test_scenarios(check, right):
         (lambda t: t, {"draw": None}, "Name it with --draw"),
         (lambda t: t, {"draw": 99}, "has no draw 99"),
         (lambda t: t, {"scenario": "drug"}, "no scenario 'drug'"),
-        (lambda t: t.assign(year=1999), {}, "has the year 1999"),
+        (lambda t: t.assign(year="1e30"), {}, "row 2: year is '1e30'"),
         (lambda t: t.assign(pregnancies=0.5), {}, "row 2: pregnancies is 0.5"),
         (lambda t: t.assign(age_start="15 to 49"), {}, "spans several"),
         (lambda t: t[["age_start", f"{SEPSIS}.cases"]], {}, "nothing in it could be checked"),
@@ -199,6 +199,42 @@ def test_what_cannot_happen_fails_at_once(right, path, tmp_path):
     assert {one.message for one in perbirth.validate(path, results=folder, draw=3).problems} == {
         f"{SEPSIS}: 1 cases at age 60, which cannot happen.",
         f"{LOSS}: 1 deaths after the outcome live_birth, which cannot happen.",
+    }
+
+
+def write_births(folder, table, excess=0, by_outcome=True):
+    births = table[f"{RESIDUAL}.cases"].sum()
+    values = [births - 5 + excess, 5, table[f"{LOSS}.cases"].sum()]
+    outcomes = ["live_birth", "stillbirth", "partial_term"]
+    frame = pd.DataFrame({"pregnancy_outcome": outcomes, "value": values})
+    frame[frame.columns if by_outcome else ["value"]].to_parquet(folder / "births.parquet")
+
+
+@pytest.mark.parametrize(
+    ("by_outcome", "step"),
+    [(True, (RESIDUAL, "cases")), (False, ("maternal_disorders", "pregnancies"))],
+)
+def test_the_births_file_must_agree_with_the_observers(right, path, tmp_path, by_outcome, step):
+    folder = as_ihmes(right, tmp_path / "results", cluster=False)
+    write_births(folder, right, by_outcome=by_outcome)
+    result = perbirth.validate(path, results=folder, draw=3)
+    assert result.passed and not [line for line in result.not_checked if "births" in line]
+    write_births(folder, right, excess=-1, by_outcome=by_outcome)
+    assert failed(perbirth.validate(path, results=folder, draw=3)) == {step}
+
+
+def test_a_file_without_ages_does_not_stop_the_others(right, path, tmp_path):
+    folder = as_ihmes(right, tmp_path / "results", cluster=False)
+    file = folder / f"{SEPSIS}_counts.parquet"
+    pd.read_parquet(file).drop(columns="age_group").to_parquet(file)
+    result = perbirth.validate(path, results=folder, draw=3)
+    assert result.passed
+    assert result.not_checked[:2] == (
+        f"the file {SEPSIS}_counts, which has no column for the age group",
+        "the other files: anemia_ylds.parquet",
+    )
+    assert {(step.step, step.given) for step in result.steps if step.cause == SEPSIS} == {
+        ("deaths", "births")
     }
 
 

@@ -22,6 +22,7 @@ from perbirth._validation.verdicts import (
     Comparison,
     Step,
     Validation,
+    coverage_in_words,
     in_words,
     main_reason,
     urgency,
@@ -31,18 +32,31 @@ if TYPE_CHECKING:
     from perbirth._batch.many_files import Failed
 
 _MOST_LINES = 20
+_ARTIFACT_ONLY = "artifact only"
 _VERDICT_WORDS = {"pass": "passed", "warning": "passed, with warnings", "fail": "FAILED"}
 
 
-def _as_row(comparison: Comparison) -> tuple[object, ...]:
+def _as_row(comparison: Comparison, validation: Validation) -> tuple[object, ...]:
     cause = CAUSES.get(comparison.cause)
     title = cause.title if cause else "All maternal disorders"
     numbers = (comparison.gbd, comparison.expected, comparison.simulated)
     figures = [None if number is None else figure(number) for number in numbers]
     measure = MEASURES[comparison.measure]
     if cause and cause.ylds_with_anemia and comparison.measure == "ylds":
-        measure += " without anemia"
-    return (title, measure, *figures, comparison.verdict)
+        has_anemia = any(step.convention == "with_anemia" for step in validation.steps)
+        measure += " with anemia" if has_anemia else " without anemia"
+    verdict = _ARTIFACT_ONLY if _is_artifact_only(comparison, validation) else comparison.verdict
+    return (title, measure, *figures, verdict)
+
+
+def _is_of_results(validation: Validation) -> bool:
+    return bool(validation.steps or validation.not_checked)
+
+
+def _is_artifact_only(comparison: Comparison, validation: Validation) -> bool:
+    """Return whether a row's "pass" could be mistaken for a verdict on a user's results."""
+    lacks_number = _is_of_results(validation) and comparison.simulated is None
+    return lacks_number and comparison.verdict == "pass"
 
 
 def _print_comparisons(validation: Validation) -> None:
@@ -50,18 +64,21 @@ def _print_comparisons(validation: Validation) -> None:
     say(f"Numbers a year {draws}, with {counted(validation.simulants, 'simulant')}.")
     number_headings = ("GBD", "expected", "simulated")
     headings = ("cause", "measure", *number_headings, "verdict")
-    print_table(headings, map(_as_row, validation.comparisons), right=number_headings)
+    rows = [_as_row(comparison, validation) for comparison in validation.comparisons]
+    print_table(headings, rows, right=number_headings)
+    if any(_is_artifact_only(comparison, validation) for comparison in validation.comparisons):
+        say(f"'{_ARTIFACT_ONLY}': the artifact passes, and the row says nothing of your results.")
 
 
 def _print_steps(steps: Sequence[Step]) -> None:
-    say("\nEach step given the one before it, and by age where it fails (--json has all ages).")
-    failed = {(step.cause, step.step) for step in steps if step.verdict == "fail"}
+    say("\nEach step given an earlier count, and by age where it fails (--json has all ages).")
+    failed = {(step.cause, step.step, step.given) for step in steps if step.verdict == "fail"}
     rows = [
         in_words(step)
         for step in steps
-        if step.age_start is None or (step.cause, step.step) in failed
+        if step.age_start is None or (step.cause, step.step, step.given) in failed
     ]
-    number_headings = STEP_HEADINGS[3:-1]
+    number_headings = STEP_HEADINGS[STEP_HEADINGS.index("observed") : -1]
     print_table(STEP_HEADINGS, rows, right=number_headings)
     say(
         "An error of the size under 'finds' would have failed 9 runs in 10; a smaller one may pass."
@@ -85,7 +102,10 @@ def _print_validation(validation: Validation) -> None:
         say(f"not checked: {line}")
     _print_some([f"{problem.verdict}: {problem.message}" for problem in validation.problems])
     _print_some([f"note: {note}" for note in validation.notes])
-    say(f"{validation.location}: {_VERDICT_WORDS[validation.verdict]}\n")
+    closing_line = f"{validation.location}: {_VERDICT_WORDS[validation.verdict]}"
+    if _is_of_results(validation):
+        closing_line += f" ({coverage_in_words(validation)})"
+    say(f"{closing_line}\n")
 
 
 def _print_overview(validations: Sequence[Validation]) -> None:

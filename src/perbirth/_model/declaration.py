@@ -15,7 +15,7 @@ class Exposed(Enum):
 
     BIRTHS = "births"
     LOSSES = "pregnancies with no birth"
-    SURVIVORS = "mothers who survive"
+    SURVIVORS = "pregnancies of any outcome that the woman survives"
 
 
 @dataclass(frozen=True)

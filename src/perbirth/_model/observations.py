@@ -1,16 +1,20 @@
 """The counts of a user's own simulation, as its reader hands them to the validation."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from perbirth._model.causes import CAUSES
 from perbirth._model.declaration import Cause
 
 # A subject and a measure, such as ("postpartum_hemorrhage", "deaths").
 CountName = tuple[str, str]
-# These two are of no cause, and so have no subject.
+# These three are of no cause, and so have no subject.
 PREGNANCIES: CountName = ("", "pregnancies")
 BIRTHS: CountName = ("", "births")
+# IHME's file "births" counts all pregnancies by outcome, and not by age.
+BIRTHS_FILE: CountName = ("", "the births file")
 
 
 def _causes_by_subject() -> dict[str, Cause]:
@@ -25,19 +29,22 @@ def _causes_by_subject() -> dict[str, Cause]:
 # A subject is what a count can be about: a cause, or one timing of it.
 SUBJECTS = _causes_by_subject()
 
-
-class Stratum(NamedTuple):
-    """The labels by which counts are kept apart. ``None`` is for a column that is not there."""
-
-    scenario: str | None
-    draw: int | None
-    year: int | None
-    age_start: float  # that of its age group, if it lies within one of ours
-    outcome: str | None  # of the pregnancy
-
-
-# One count by stratum, summed over all other labels, such as the random seed.
-Sums = dict[Stratum, float]
+NOT_GIVEN = -1  # the draw or the year of results that have no column for it
+# A stratum is the labels by which counts are kept apart. All others, such as the seed, are summed.
+STRATUM_SUM = np.dtype(
+    [
+        ("scenario", object),  # None where there is no such column
+        ("draw", np.int64),
+        ("year", np.int64),
+        ("age_start", float),  # that of the five-year group, or NaN where there are no ages
+        ("outcome", object),  # of the pregnancy, or None
+        ("total", float),
+        ("negatives", np.int64),  # how many of the summed cells are below zero
+        ("slack", float),  # the amount by which the cells' rounding may have moved the total
+    ]
+)
+# One count, as an array of STRATUM_SUM. A stratum may come more than once.
+Sums = NDArray[np.void]
 
 
 @dataclass(kw_only=True)
@@ -47,17 +54,10 @@ class Observed:
     where: str  # the file or the folder
     is_ihmes: bool  # whether IHME's MNCNH simulation wrote them
     sums: dict[CountName, Sums] = field(default_factory=dict)
-    # The amount by which rounding may have moved one of a count's sums.
-    slack: dict[CountName, float] = field(default_factory=dict)
-    unread: list[str] = field(default_factory=list)  # the columns that mean nothing to us
+    unread: list[str] = field(default_factory=list)  # in words, the columns and files left out
 
-    @property
-    def strata(self) -> set[Stratum]:
-        return {stratum for sums in self.sums.values() for stratum in sums}
 
-    def sums_in(self, strata: set[Stratum]) -> dict[CountName, Sums]:
-        """Return each count with only some of its strata."""
-        return {
-            name: {stratum: count for stratum, count in sums.items() if stratum in strata}
-            for name, sums in self.sums.items()
-        }
+def column_name(name: CountName) -> str:
+    """Return a count's name as a table of results has it, such as ``maternal_hemorrhage.cases``."""
+    subject, measure = name
+    return f"{subject}.{measure}" if subject else measure

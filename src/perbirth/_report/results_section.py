@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from perbirth._report.plots import draw_against_expected
-from perbirth._validation.verdicts import STEP_HEADINGS, STEPS, Step, Validation, in_words
+from perbirth._validation.verdicts import (
+    STEP_HEADINGS,
+    Step,
+    Validation,
+    coverage_in_words,
+    in_words,
+    step_in_words,
+)
 
 # The other steps get a plot only where they fail.
 _ALWAYS_PLOTTED = ("births", "cases", "deaths")
@@ -24,17 +31,19 @@ class StepPanel:
 class ResultsSection:
     headings: Sequence[str]
     rows: list[tuple[str | None, ...]]  # a step in all ages together
+    coverage: str
     not_checked: Sequence[str]
     panels: list[StepPanel]
 
 
 def results_section(validation: Validation) -> ResultsSection | None:
     """Return the section, or ``None`` if no results were given."""
-    if not validation.steps:
+    if not validation.steps and not validation.not_checked:
         return None
     return ResultsSection(
         headings=STEP_HEADINGS,
         rows=[in_words(step) for step in validation.steps if step.age_start is None],
+        coverage=coverage_in_words(validation),
         not_checked=validation.not_checked,
         panels=list(_panels(validation.steps)),
     )
@@ -43,12 +52,14 @@ def results_section(validation: Validation) -> ResultsSection | None:
 def _panels(steps: Sequence[Step]) -> Iterator[StepPanel]:
     by_cause_and_step = defaultdict(list)
     for step in steps:
-        by_cause_and_step[step.cause, step.step].append(step)
+        by_cause_and_step[step.cause, step.step, step.given].append(step)
     for all_ages, *by_age in by_cause_and_step.values():
-        if all_ages.step in _ALWAYS_PLOTTED or all_ages.verdict == "fail":
+        is_worth_a_plot = all_ages.step in _ALWAYS_PLOTTED or all_ages.verdict == "fail"
+        if by_age and is_worth_a_plot:
             cause_title, *_ = in_words(all_ages)
+            title = f"{cause_title}: {step_in_words(all_ages.step, all_ages.given)}"
             yield StepPanel(
-                title=f"{cause_title}: {STEPS[all_ages.step]}",
+                title=title,
                 verdict=all_ages.verdict,
-                svg=draw_against_expected(f"{all_ages.cause} {all_ages.step}", by_age),
+                svg=draw_against_expected(title, by_age),
             )

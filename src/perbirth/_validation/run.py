@@ -38,6 +38,9 @@ def run_validation(
 
     counted = count(artifact)
     problems += counted.problems
+    if counted.rates_with_anemia:
+        without_anemia = set(_notes_on_anemia(artifact))
+        notes = [note for note in notes if note not in without_anemia]
     problems.sort(key=lambda problem: problem.verdict != "fail")
     return Validation(
         location=contents.location,
@@ -49,7 +52,8 @@ def run_validation(
         by_age=tuple(counted.tallies()) if with_tallies else (),
         steps=tuple(counted.steps),
         not_checked=tuple(counted.not_checked),
-        notes=tuple(notes),
+        steps_not_checked=counted.steps_not_checked,
+        notes=(*counted.notes, *notes),
         share_of_deaths_lost=artifact.share_of_deaths_lost,
     )
 
@@ -120,7 +124,8 @@ def _comparisons(
     in_gbd = gbd_rates(artifact)
     rows = list(_rows(artifact, in_gbd))
     total = (ALL_CAUSES, "deaths")
-    expected = artifact.rates | {total: artifact.burden.all_deaths}
+    expected = artifact.rates | {total: artifact.burden.all_deaths} | counted.rates_with_anemia
+    in_gbd |= _published_ylds(artifact, counted)
     simulated: dict[tuple[str, str], float] = dict(counted.a_year)
     fatal = [row for row in rows if row[1] == "deaths"]
     if simulated and simulated.keys() >= set(fatal):
@@ -137,5 +142,17 @@ def _comparisons(
         )
 
 
+def _published_ylds(artifact: OpenedArtifact, counted: Counted) -> Measures:
+    """Return GBD's YLDs with anemia, for the causes whose counts include it."""
+    return {
+        (cause.name, "ylds"): artifact.arrays[cause.ylds_with_anemia.name]
+        for cause in artifact.causes
+        if cause.ylds_with_anemia and (cause.name, "ylds") in counted.rates_with_anemia
+    }
+
+
 def _counts_against(problem: Problem, cause: str, measure: str) -> bool:
+    if cause == ALL_CAUSES and problem.check == "simulated":
+        # The simulated total has no test of its own, so it fails with any of its parts.
+        return measure in problem.measures
     return cause in problem.causes and (not problem.measures or measure in problem.measures)

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Literal
 
 from perbirth._model.causes import CAUSES
-from perbirth._model.gbd import age_label
-from perbirth._text import figure, percent_of
+from perbirth._model.gbd import AGES, age_label
+from perbirth._text import counted, figure, percent_of
 
 Verdict = Literal["pass", "warning", "fail"]
-StepName = Literal["births", "cases", "deaths", "ylds", "ylls"]
+StepVerdict = Literal["pass", "fail", "not checked"]
+StepName = Literal["pregnancies", "births", "cases", "deaths", "ylds", "ylls"]
+# The artifact's own graph, and the ways of IHME's main branch and of its hemorrhage branch.
+Convention = Literal["graph", "with_anemia", "without_antepartum_deaths"]
 ALL_CAUSES = "maternal_disorders"  # the row that is compared with c366
 # The measures, and the steps of the graph, each with the words for it in a message.
 MEASURES = {"cases": "cases", "deaths": "deaths", "ylds": "YLDs", "ylls": "YLLs"}
@@ -20,6 +23,14 @@ STEPS = {
     "deaths": "deaths among cases",
     "ylds": "YLDs per case",
     "ylls": "YLLs per death",
+}
+# By step, the counts that come just before it in the graph.
+_USUALLY_GIVEN = {
+    "births": ("pregnancies",),
+    "cases": ("births", "losses", "survivors"),
+    "deaths": ("cases",),
+    "ylds": ("cases",),
+    "ylls": ("deaths",),
 }
 
 
@@ -69,24 +80,28 @@ class Tally:
 
 @dataclass(frozen=True)
 class Step:
-    """One step of the graph in a user's results, given the counts of the step before it."""
+    """One step of the graph in a user's results, given the count of an earlier step."""
 
     cause: str
     step: StepName
     age_start: float | None  # None for all ages
-    among: float  # the count of the step before
+    among: float  # the count of the earlier step
     observed: float
     expected: float
     ratio: float | None  # observed over expected, or None where nothing is expected
     lower: float | None  # the ratio's 95% interval
     upper: float | None
     detectable: float | None  # the relative error that the run would have found 9 times in 10
-    verdict: Verdict
+    verdict: StepVerdict  # "not checked" is for an age group in which the earlier count is zero
+    given: str = ""  # what ``among`` counts, such as "births"
+    # The convention that has fitted, if the step passed and there was more than one.
+    convention: Convention | None = None
 
 
 STEP_HEADINGS = (
     "cause",
     "step",
+    "given",
     "ages",
     "observed",
     "expected",
@@ -100,7 +115,8 @@ def in_words(step: Step) -> tuple[str | None, ...]:
     """Return a step's cells under ``STEP_HEADINGS``, with ``None`` for an empty one."""
     return (
         _title(step),
-        MEASURES.get(step.step, step.step),
+        "YLDs with anemia" if step.convention == "with_anemia" else _noun(step.step),
+        step.given,
         "all" if step.age_start is None else age_label(step.age_start),
         figure(step.observed),
         figure(step.expected),
@@ -110,8 +126,25 @@ def in_words(step: Step) -> tuple[str | None, ...]:
     )
 
 
+def step_in_words(step: StepName, given: str) -> str:
+    """Return a step's name, such as "deaths among cases" or "deaths given the births"."""
+    if given in _USUALLY_GIVEN.get(step, ()):
+        return STEPS[step]
+    return f"{_noun(step)} given the {given}"
+
+
+def ages_not_checked(steps: Sequence[Step]) -> list[float]:
+    """Return the starts of the age groups in which no step had anyone to test."""
+    ages = {step.age_start for step in steps if step.age_start is not None}
+    return sorted(ages - {step.age_start for step in steps if step.verdict != "not checked"})
+
+
+def _noun(step: StepName) -> str:
+    return MEASURES.get(step, step)
+
+
 def _title(step: Step) -> str:
-    if step.step == "births":
+    if step.cause == ALL_CAUSES:
         return "Pregnancies"
     if step.cause in CAUSES:
         return CAUSES[step.cause].title
@@ -145,6 +178,8 @@ class Validation:
     notes: tuple[str, ...] = ()
     # What clips and the cap on the summed case fatality lose, over all causes, years and draws.
     share_of_deaths_lost: float | None = None
+    # How many steps of the graph a user's results leave untested. ``not_checked`` names them.
+    steps_not_checked: int = 0
 
     @property
     def verdict(self) -> Verdict:
@@ -154,6 +189,14 @@ class Validation:
     def passed(self) -> bool:
         """True where there are at most warnings."""
         return self.verdict != "fail"
+
+
+def coverage_in_words(validation: Validation) -> str:
+    """Return how much of a user's results was tested, and how much was not."""
+    tested = [step for step in validation.steps if step.age_start is None]
+    words = f"{counted(len(tested), 'step')} tested and {validation.steps_not_checked} not checked"
+    ages = ages_not_checked(validation.steps)
+    return f"{words}, in {AGES - len(ages)} of the {AGES} age groups" if ages else words
 
 
 def urgency(validation: Validation) -> tuple[int, float]:

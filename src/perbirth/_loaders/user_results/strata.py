@@ -18,10 +18,17 @@ _AGES = re.compile(
     r"(?:(?:to|-) ?(?P<last>\d+)(?:\.0)?|(?P<plus>plus|\+))?"
     r"( years)?"
 )
+# As pandas and R write the groups that they cut, such as "[10, 15)".
+_INTERVAL = re.compile(r"[\[(](?P<start>\d+(?:\.\d+)?), ?(?P<end>\d+(?:\.\d+)?|inf)[\])]")
+_DECIMAL = re.compile(r"\d{1,3}\.\d+")
+_LARGEST_NUMBER = 10**15
 
 
 def age_group_start(age: str, age_end: str) -> float:
     """Return the start of the five-year group that holds some ages. ``age_end`` may be empty."""
+    if not age_end and _DECIMAL.fullmatch(age):
+        # A table with a row for each simulant has as many ages as rows, so this must be quick.
+        return float(age) // gbd.AGE_WIDTH * gbd.AGE_WIDTH
     label = _age_label(age)
     if is_date_of_10_to_14(label):
         return gbd.AGE_STARTS[0]
@@ -48,6 +55,9 @@ def _age_label(age: str) -> str:
 
 def _age_range(label: str) -> tuple[float, float]:
     """Return the ages at which a label starts and ends. A single age ends where it starts."""
+    interval = _INTERVAL.fullmatch(label)
+    if interval:
+        return float(interval["start"]), float(interval["end"])
     match = _AGES.fullmatch(label)
     if not match:
         raise ValueError("Expected the age at which a group starts, such as 10, or 10_to_14")
@@ -62,6 +72,6 @@ def _age_range(label: str) -> tuple[float, float]:
 def draw_or_year(text: str) -> int:
     """Return the number in a label such as ``2023``, ``7`` or ``draw_7``."""
     number = whole_number(text.removeprefix("draw_"))
-    if number is None:
-        raise ValueError("Expected a whole number")
+    if number is None or not 0 <= number < _LARGEST_NUMBER:
+        raise ValueError("Expected a whole number, zero or more")
     return number

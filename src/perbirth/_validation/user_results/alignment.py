@@ -1,30 +1,44 @@
-"""A user's results on the artifact's own axes: one scenario, by year and draw, and by age group."""
+"""A user's results on the artifact's own axes: by year and draw, and by age group."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from perbirth._arrays import Floats
+from perbirth._arrays import Floats, Ints
 from perbirth._artifact.contents import Contents
 from perbirth._artifact.opened import OpenedArtifact
-from perbirth._errors import InputError
 from perbirth._model import gbd
-from perbirth._model.declaration import Cause, Exposed
-from perbirth._model.observations import SUBJECTS, CountName, Observed, Stratum, Sums
-from perbirth._text import figure, listing, printable, spans
-from perbirth._validation.verdicts import MEASURES, Problem
+from perbirth._model.declaration import Cause
+from perbirth._model.observations import (
+    BIRTHS_FILE,
+    NOT_GIVEN,
+    SUBJECTS,
+    CountName,
+    Observed,
+    Sums,
+    column_name,
+)
+from perbirth._text import spans
+from perbirth._validation.user_results.impossible import OUTCOMES, Impossible, impossible_values
+from perbirth._validation.user_results.selection import labels_in, select
+from perbirth._validation.verdicts import Problem
 
-_BASELINE = "baseline"
-# IHME's outcomes of a pregnancy, each with the group of pregnancies that it belongs to.
-_OUTCOMES = {
-    "live_birth": Exposed.BIRTHS,
-    "stillbirth": Exposed.BIRTHS,
-    "full_term": Exposed.BIRTHS,
-    "partial_term": Exposed.LOSSES,
-}
-# The positions in the artifact of a year and a draw that were simulated.
-_Run = tuple[int, int]
+
+class Count(NamedTuple):
+    """A count as (run, age), with the columns of the results that it was worked out from."""
+
+    values: Floats
+    names: frozenset[CountName]
+    slack: Floats | float = 0.0  # the amount by which rounding may have moved each value
+
+    def plus(self, other: "Count") -> "Count":
+        return Count(self.values + other.values, self.names | other.names, self.slack + other.slack)
+
+    def minus(self, other: "Count") -> "Count":
+        return self.plus(other._replace(values=-other.values))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,14 +46,16 @@ class AlignedResults:
     """A user's counts as arrays of (run, age). A run is one year and draw of the artifact."""
 
     artifact: OpenedArtifact
-    observed: Observed
+    is_ihmes: bool
     year_indices: list[int]  # for each run, the position of its year in the artifact
     draw_indices: list[int]  # and the position of its draw
-    counts: dict[CountName, Floats]
-    problems: list[Problem]
-    not_checked: list[str]
+    counts: dict[CountName, Count]
+    births_file: Sums | None
+    impossible: dict[CountName, list[Impossible]]
+    warnings: list[Problem]
+    not_checked: list[str]  # what has no place on the artifact's axes
 
-    @property
+    @cached_property
     def run_names(self) -> list[str]:
         contents = self.artifact.contents
         return [
@@ -51,18 +67,44 @@ class AlignedResults:
         """Return as (run, age) the simulated cells of an array of (year, age, draw)."""
         return array[self.year_indices, :, self.draw_indices]
 
-    def expected_per_pregnancy(self, cause: Cause, measure: str) -> Floats:
-        return self.by_run(self.artifact.per_pregnancy[cause.name, measure])
+    def expected_per_pregnancy(self, subject: str, measure: str) -> Floats:
+        """Return what the graph gives for a cause, or for one timing of it."""
+        cause = SUBJECTS[subject]
+        whole = self.by_run(self.artifact.per_pregnancy[cause.name, measure])
+        if subject == cause.name:
+            return whole
+        # The timings are alike in severity, so every measure splits as the risks do.
+        risks = {
+            branch.subject: self.by_run(self.artifact.arrays[branch.risk.name])
+            for branch in cause.branches
+        }
+        return whole * ratio_of(risks[subject], np.add.reduce(list(risks.values())))
 
-    def count_of(self, cause: Cause, measure: str) -> Floats | None:
-        """Return the count of a whole cause, as it is given or as the sum of all its timings."""
-        if (cause.name, measure) in self.counts:
-            return self.counts[cause.name, measure]
-        timings = [(branch.subject, measure) for branch in cause.branches]
-        if not all(timing in self.counts for timing in timings):
+    def sum_of_timings(self, cause: Cause, measure: str) -> Count | None:
+        """Return the sum of a cause's timings, if it has timings and the results have them all."""
+        names = [(timing, measure) for timing in timings_of(cause)]
+        if not names or not all(name in self.counts for name in names):
             return None
-        total: Floats = np.add.reduce([self.counts[timing] for timing in timings])
+        total = self.counts[names[0]]
+        for name in names[1:]:
+            total = total.plus(self.counts[name])
         return total
+
+    def whole(self, cause: Cause, measure: str) -> Count | None:
+        """Return the count of a whole cause, as the sum of all its timings or as it is given."""
+        return self.sum_of_timings(cause, measure) or self.counts.get((cause.name, measure))
+
+
+def timings_of(cause: Cause) -> list[str]:
+    return [branch.subject for branch in cause.branches if branch.subject != cause.name]
+
+
+def ratio_of(numerator: Floats, denominator: Floats) -> Floats:
+    """Return one array over another, and 0 where there is nothing to divide by."""
+    ratio: Floats = np.divide(
+        numerator, denominator, out=np.zeros_like(numerator), where=denominator > 0
+    )
+    return ratio
 
 
 def align(
@@ -70,162 +112,96 @@ def align(
 ) -> AlignedResults:
     """Return the counts of one scenario, and of one draw if that is named, by run and age."""
     contents = artifact.contents
-    strata = _in_scenario(observed.strata, scenario, observed.where)
-    strata = _in_draw(strata, draw, contents, observed.where)
-    _require_years(strata, contents, observed.where)
+    chosen, left_out = select(observed, contents, scenario, draw)
+    by_age = {name: sums for name, sums in chosen.items() if name != BIRTHS_FILE}
+    run_codes = {name: _run_codes(sums, contents) for name, sums in by_age.items()}
+    runs = np.unique(np.concatenate([np.zeros(0, np.int64), *run_codes.values()]))
+    year_indices, draw_indices = np.divmod(runs, len(contents.draws))
 
-    run_of = {stratum: _run_of(stratum, draw, contents) for stratum in strata}
-    runs = sorted(set(run_of.values()))
-    row_of_run = {run: row for row, run in enumerate(runs)}
-    rows = {stratum: row_of_run[run] for stratum, run in run_of.items()}
-
-    chosen = observed.sums_in(strata)
+    counts = {}
+    for name, sums in by_age.items():
+        rows = np.searchsorted(runs, run_codes[name])
+        counts[name] = Count(
+            values=_by_run_and_age(sums, "total", rows, len(runs)),
+            names=frozenset([name]),
+            slack=_by_run_and_age(sums, "slack", rows, len(runs)),
+        )
+    impossible = {
+        name: list(impossible_values(name, sums))
+        for name, sums in chosen.items()
+        if _is_in_artifact(name, contents)
+    }
     return AlignedResults(
         artifact=artifact,
-        observed=observed,
-        year_indices=[year_index for year_index, _ in runs],
-        draw_indices=[draw_index for _, draw_index in runs],
-        counts={name: _as_array(sums, rows, len(runs)) for name, sums in chosen.items()},
-        problems=[
-            *_check_year_is_named(strata, contents, observed.where),
-            *_check_counts_are_possible(chosen, contents),
-        ],
-        not_checked=[
-            *(f"the column {column}" for column in dict.fromkeys(observed.unread)),
-            *(f"{subject}, which the artifact lacks" for subject in _lacking(chosen, contents)),
-            *(f"what may follow the unknown outcome {name}" for name in _unknown_outcomes(chosen)),
-        ],
+        is_ihmes=observed.is_ihmes,
+        year_indices=year_indices.tolist(),
+        draw_indices=draw_indices.tolist(),
+        counts=counts,
+        births_file=chosen.get(BIRTHS_FILE),
+        impossible={name: found for name, found in impossible.items() if found},
+        warnings=list(_check_years(labels_in(by_age.values(), "year"), contents, observed.where)),
+        not_checked=[*observed.unread, *left_out, *_without_a_place(by_age, contents)],
     )
 
 
-def _in_scenario(strata: set[Stratum], asked: str | None, where: str) -> set[Stratum]:
-    scenarios = sorted({stratum.scenario for stratum in strata if stratum.scenario is not None})
-    scenario = _choose_scenario(scenarios, asked, where)
-    return {stratum for stratum in strata if stratum.scenario == scenario}
+def _run_codes(sums: Sums, contents: Contents) -> Ints:
+    """Return for each stratum one number that tells the positions of its year and its draw."""
+    years, year_of_stratum = np.unique(sums["year"], return_inverse=True)
+    draws, draw_of_stratum = np.unique(sums["draw"], return_inverse=True)
+    year_indices = [contents.years.index(_year_read(year, contents)) for year in years.tolist()]
+    draw_indices = [contents.draws.index(draw) for draw in draws.tolist()]
+    year_codes = np.array(year_indices, np.int64) * len(contents.draws)
+    return year_codes[year_of_stratum] + np.array(draw_indices, np.int64)[draw_of_stratum]
 
 
-def _choose_scenario(scenarios: list[str], asked: str | None, where: str) -> str | None:
-    """Return the scenario that was asked for, or else the only one, or else the baseline."""
-    if asked is None and len(scenarios) <= 1:
-        return scenarios[0] if scenarios else None
-    scenario = asked or _BASELINE
-    if scenario in scenarios:
-        return scenario
-    problem = f"no scenario '{asked}'" if asked else f"several scenarios, and no '{_BASELINE}'"
-    if scenarios:
-        remedy = f"Pass --scenario with one of {listing(scenarios)}"
-    else:
-        remedy = "Leave --scenario out"
-    raise InputError(printable(f"{where}: has {problem}. {remedy}."))
+def _year_read(year: int, contents: Contents) -> int:
+    """Return the artifact's nearest year, as Vivarium reads it, or the latest if none is given."""
+    if year == NOT_GIVEN:
+        return contents.years[-1]
+    return min(contents.years, key=lambda stored: abs(stored - year))
 
 
-def _in_draw(
-    strata: set[Stratum], asked: int | None, contents: Contents, where: str
-) -> set[Stratum]:
-    """Return the strata of the draw that was asked for, or all of them if none was."""
-    draws = {stratum.draw for stratum in strata if stratum.draw is not None}
-    if asked is None:
-        if not draws and len(contents.draws) > 1:
-            raise InputError(f"{where}: does not say which draw it is of. Name it with --draw.")
-        return strata
-    if draws and asked not in draws:
-        raise InputError(f"{where}: has no draw {asked}. Choose from {spans(draws)}.")
-    return {stratum for stratum in strata if stratum.draw in (None, asked)}
+def _by_run_and_age(sums: Sums, field: str, rows: Ints, run_count: int) -> Floats:
+    """Return one field's sums as (run, age), without the ages that the artifact lacks."""
+    is_of_age = np.isin(sums["age_start"], gbd.AGE_STARTS)
+    ages = np.searchsorted(gbd.AGE_STARTS, sums["age_start"][is_of_age])
+    totals = np.zeros((run_count, gbd.AGES))
+    np.add.at(totals, (rows[is_of_age], ages), sums[field][is_of_age])
+    return totals
 
 
-def _require_years(strata: set[Stratum], contents: Contents, where: str) -> None:
-    lacking = {stratum.year for stratum in strata if stratum.year} - set(contents.years)
-    if lacking:
-        raise InputError(
-            f"{where}: has the year {spans(lacking)}, but the artifact has only "
-            f"{spans(contents.years)}. Name the artifact that the simulation read."
-        )
-
-
-def _run_of(stratum: Stratum, asked_draw: int | None, contents: Contents) -> _Run:
-    """Return the run that a stratum is of. One that names no year is of the latest."""
-    if stratum.draw is not None:
-        draw = stratum.draw
-    elif asked_draw is not None:
-        draw = asked_draw
-    else:
-        draw = contents.draws[0]
-    year = stratum.year or contents.years[-1]
-    return contents.years.index(year), contents.column_of(draw, contents.draws)
-
-
-def _as_array(sums: Sums, rows: dict[Stratum, int], run_count: int) -> Floats:
-    """Return the sums as (run, age), without the ages that the artifact lacks."""
-    counts = np.zeros((run_count, gbd.AGES))
-    for stratum, count in sums.items():
-        if stratum.age_start in gbd.AGE_STARTS:
-            counts[rows[stratum], gbd.AGE_STARTS.index(stratum.age_start)] += count
-    return counts
-
-
-def _check_year_is_named(strata: set[Stratum], contents: Contents, where: str) -> Iterator[Problem]:
-    if len(contents.years) > 1 and not any(stratum.year for stratum in strata):
+def _check_years(years: list[int], contents: Contents, where: str) -> Iterator[Problem]:
+    if len(contents.years) > 1 and not years:
         message = f"{where} names no year, and is held against {contents.years[-1]}, the latest."
+        yield Problem(verdict="warning", check="simulated", message=message)
+    lacking = set(years) - set(contents.years)
+    if lacking:
+        nearest = spans(_year_read(year, contents) for year in lacking)
+        message = (
+            f"The results of {spans(lacking)} are held against {nearest}, the nearest in the "
+            "artifact, since that is what Vivarium reads for a year that the artifact lacks. "
+            "Check that this is the artifact that the simulation read."
+        )
         yield Problem(verdict="warning", check="simulated", message=message)
 
 
-def _is_in_artifact(subject: str, contents: Contents) -> bool:
+def _is_in_artifact(name: CountName, contents: Contents) -> bool:
+    subject, _ = name
+    if not subject:
+        return True  # These are the pregnancies or the births.
     return subject in SUBJECTS and SUBJECTS[subject].name in contents.causes
 
 
-def _check_counts_are_possible(
-    chosen: dict[CountName, Sums], contents: Contents
-) -> Iterator[Problem]:
-    for (subject, measure), sums in chosen.items():
-        if _is_in_artifact(subject, contents):
-            yield from _check_strata_are_exposed(subject, measure, sums)
-
-
-def _check_strata_are_exposed(subject: str, measure: str, sums: Sums) -> Iterator[Problem]:
-    """Yield a failure if anything is counted among women whom the cause cannot strike."""
-    cause = SUBJECTS[subject]
-    misplaced = [
-        stratum for stratum, count in sums.items() if count and not _can_strike(cause, stratum)
-    ]
-    if not misplaced:
-        return
-    count = figure(sum(sums[stratum] for stratum in misplaced))
-    places = listing(dict.fromkeys(map(_misplaced_where, misplaced)), 3)
-    yield Problem(
-        verdict="fail",
-        check="simulated",
-        message=f"{subject}: {count} {MEASURES[measure]} {places}, which cannot happen.",
-        causes=(cause.name,),
-        measures=(measure,),
-    )
-
-
-def _can_strike(cause: Cause, stratum: Stratum) -> bool:
-    if stratum.age_start not in gbd.AGE_STARTS:
-        return False
-    if cause.exposed is Exposed.SURVIVORS or stratum.outcome not in _OUTCOMES:
-        return True
-    return cause.exposed is _OUTCOMES[stratum.outcome]
-
-
-def _misplaced_where(stratum: Stratum) -> str:
-    if stratum.age_start not in gbd.AGE_STARTS:
-        return f"at age {stratum.age_start:g}"
-    return f"after the outcome {stratum.outcome}"
-
-
-def _lacking(chosen: dict[CountName, Sums], contents: Contents) -> list[str]:
-    """Return the causes and timings that have counts above zero, and that the artifact lacks."""
-    # The pregnancies and the births have no subject.
-    counted = [subject for (subject, _), sums in chosen.items() if subject and any(sums.values())]
-    return [subject for subject in dict.fromkeys(counted) if not _is_in_artifact(subject, contents)]
-
-
-def _unknown_outcomes(chosen: dict[CountName, Sums]) -> list[str]:
-    outcomes = {
-        stratum.outcome
-        for sums in chosen.values()
-        for stratum, count in sums.items()
-        if count and stratum.outcome
-    }
-    return sorted(outcomes - _OUTCOMES.keys())
+def _without_a_place(by_age: dict[CountName, Sums], contents: Contents) -> Iterator[str]:
+    """Yield in words the causes, the ages and the outcomes that the artifact knows nothing of."""
+    filled = {name: sums[sums["total"] != 0] for name, sums in by_age.items()}
+    lacking = [name for name in filled if filled[name].size and not _is_in_artifact(name, contents)]
+    for subject in dict.fromkeys(subject for subject, _ in lacking):
+        yield f"{subject}, which the artifact lacks"
+    for (subject, measure), sums in filled.items():
+        # A cause's count at such an age fails instead.
+        if not subject and not np.isin(sums["age_start"], gbd.AGE_STARTS).all():
+            yield f"{column_name((subject, measure))} outside ages {gbd.age_labels(gbd.AGE_STARTS)}"
+    for outcome in labels_in(filled.values(), "outcome"):
+        if outcome not in OUTCOMES:
+            yield f"what may follow the unknown outcome {outcome}"

@@ -1,134 +1,145 @@
 """The pregnancies and the births in a user's results, and the women exposed to each cause."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import RESIDUAL
+from perbirth._model.causes import CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause, Exposed
-from perbirth._model.observations import BIRTHS, PREGNANCIES
-from perbirth._validation.user_results.alignment import AlignedResults
+from perbirth._model.observations import BIRTHS, BIRTHS_FILE, PREGNANCIES, CountName, Sums
+from perbirth._validation.user_results.alignment import AlignedResults, Count, ratio_of
+from perbirth._validation.user_results.conventions import ANTEPARTUM_DEATHS
 
-_RESIDUAL_CASES = (RESIDUAL.name, "cases")  # every birth is one
-_ANTEPARTUM_DEATHS = ("antepartum_hemorrhage", "deaths")
+LOSS = next(cause for cause in CAUSES.values() if cause.exposed is Exposed.LOSSES)
+LOSS_CASES = (LOSS.name, "cases")  # every pregnancy with no birth is one
+RESIDUAL_CASES = (RESIDUAL.name, "cases")  # every birth is one
+
+
+class Group(NamedTuple):
+    """The women whom an earlier step has counted, and among whom a later count is tested."""
+
+    noun: str
+    women: Count
+    per_pregnancy: Floats  # the group's expected size
 
 
 @dataclass(frozen=True, kw_only=True)
 class Denominators:
-    """The counts as (run, age), or ``None`` where the results do not tell."""
+    """One reading of the pregnancies and the births, each ``None`` if the results do not tell."""
 
-    pregnancies: Floats | None
-    births: Floats | None
-    # The causes whose cases stand for the births or the losses, and so cannot be tested on them.
-    taken_from: tuple[str, ...] = ()
+    results: AlignedResults
+    pregnancies: Count | None
+    births: Count | None
 
+    @cached_property
+    def sources(self) -> frozenset[CountName]:
+        """The columns that the two were worked out from, and so cannot be tested against."""
+        counts = [count for count in (self.pregnancies, self.births) if count]
+        return frozenset(name for count in counts for name in count.names)
 
-class Exposure(NamedTuple):
-    """The narrowest group in the results that holds all the women whom a cause can strike."""
+    def groups_at_risk(self, cause: Cause) -> list[Group]:
+        """Return the groups that hold all the women whom a cause can strike, narrowest first."""
+        groups = []
+        exposed = self._exposed(cause)
+        if exposed:
+            share = self.results.expected_per_pregnancy(cause.name, "exposed")
+            groups.append(Group(cause.exposed.name.lower(), exposed, share))
+        # An artifact without losses cannot say how many of the pregnancies end in a birth.
+        can_use_pregnancies = has_losses(self.results) or cause.exposed is Exposed.SURVIVORS
+        if self.pregnancies and can_use_pregnancies:
+            everyone = np.ones_like(self.pregnancies.values)
+            groups.append(Group("pregnancies", self.pregnancies, everyone))
+        return groups
 
-    women: Floats
-    share: Floats  # the share of the group that is expected to be exposed
+    def pregnancies_in_births_file(self) -> Iterator[Group]:
+        """Yield the pregnancies that another observer has counted, with the age mix of ours."""
+        if self.results.births_file is None or self.pregnancies is None:
+            return
+        values = self.pregnancies.values
+        in_file = total_of_draw(self.results, self.results.births_file)
+        scaled = values * ratio_of(in_file, over_draw(self.results, values))
+        count = Count(scaled, frozenset([BIRTHS_FILE]))
+        yield Group("pregnancies in the births file", count, np.ones_like(values))
 
-    @classmethod
-    def of_all(cls, women: Floats) -> "Exposure":
-        return cls(women, np.ones_like(women))
-
-
-def cause_of_losses(results: AlignedResults) -> Cause | None:
-    """Return the cause of the pregnancies that end in no birth, if the artifact has one."""
-    for cause in results.artifact.causes:
-        if cause.exposed is Exposed.LOSSES:
-            return cause
-    return None
-
-
-def find_denominators(results: AlignedResults) -> Denominators:
-    if results.observed.is_ihmes:
-        return _of_ihme_folder(results)
-    return _of_plain_table(results)
-
-
-def _of_ihme_folder(results: AlignedResults) -> Denominators:
-    """Return the residual's cases as the births, and with the losses added as the pregnancies."""
-    births = results.counts.get(_RESIDUAL_CASES)
-    if births is not None:
-        # Where IHME's model has the timings, the residual's count lacks the women who died before.
-        births = births + results.counts.get(_ANTEPARTUM_DEATHS, 0)
-
-    loss = cause_of_losses(results)
-    if loss is None:
-        return Denominators(pregnancies=births, births=births, taken_from=(RESIDUAL.name,))
-    losses = results.counts.get((loss.name, "cases"))
-    pregnancies = None if births is None or losses is None else births + losses
-    return Denominators(
-        pregnancies=pregnancies, births=births, taken_from=(RESIDUAL.name, loss.name)
-    )
-
-
-def _of_plain_table(results: AlignedResults) -> Denominators:
-    pregnancies = results.counts.get(PREGNANCIES)
-    if BIRTHS in results.counts:
-        return Denominators(pregnancies=pregnancies, births=results.counts[BIRTHS])
-    if pregnancies is None:
-        births = results.counts.get(_RESIDUAL_CASES)
-        return Denominators(pregnancies=None, births=births, taken_from=(RESIDUAL.name,))
-    loss = cause_of_losses(results)
-    if loss is None:
-        return Denominators(pregnancies=pregnancies, births=pregnancies)
-    return _with_births_from_cases(results, pregnancies, loss)
-
-
-def _with_births_from_cases(
-    results: AlignedResults, pregnancies: Floats, loss: Cause
-) -> Denominators:
-    """Return as the births the residual's cases, or the pregnancies less the losses.
-
-    The two agree unless one of those risks is wrong. So the count that is nearer to the expected
-    births is taken, and the other cause then fails alone.
-    """
-    births_by_cause = {}
-    if _RESIDUAL_CASES in results.counts:
-        births_by_cause[RESIDUAL.name] = results.counts[_RESIDUAL_CASES]
-    if (loss.name, "cases") in results.counts:
-        births_by_cause[loss.name] = pregnancies - results.counts[loss.name, "cases"]
-    if not births_by_cause:
-        return Denominators(pregnancies=pregnancies, births=None)
-
-    expected = (pregnancies * results.by_run(results.artifact.graph.birth)).sum()
-    nearest = min(births_by_cause, key=lambda name: abs(births_by_cause[name].sum() - expected))
-    return Denominators(
-        pregnancies=pregnancies, births=births_by_cause[nearest], taken_from=(nearest,)
-    )
-
-
-def exposure_to(
-    cause: Cause, results: AlignedResults, denominators: Denominators
-) -> Exposure | None:
-    """Return the women whom a cause can strike, or all pregnancies if the results tell no more."""
-    pregnancies = denominators.pregnancies
-    births = denominators.births
-    if cause.exposed is Exposed.BIRTHS and births is not None:
-        return Exposure.of_all(births)
-    if pregnancies is None:
-        return None
-    if cause.exposed is Exposed.LOSSES and births is not None:
-        return Exposure.of_all(np.maximum(pregnancies - births, 0))
-    if cause.exposed is Exposed.SURVIVORS:
-        deaths = _all_deaths(results)
-        if deaths is not None:
-            return Exposure.of_all(np.maximum(pregnancies - deaths, 0))
-    return Exposure(pregnancies, results.expected_per_pregnancy(cause, "exposed"))
-
-
-def _all_deaths(results: AlignedResults) -> Floats | None:
-    """Return the deaths from all causes, or ``None`` if the results lack those of a fatal one."""
-    fatal_causes = [cause for cause in results.artifact.causes if cause.targets]
-    total = np.zeros(())
-    for cause in fatal_causes:
-        deaths = results.count_of(cause, "deaths")
-        if deaths is None:
+    def _exposed(self, cause: Cause) -> Count | None:
+        if cause.exposed is Exposed.BIRTHS:
+            return self.births
+        if self.pregnancies is None:
             return None
-        total = total + deaths
-    return total
+        if cause.exposed is Exposed.LOSSES:
+            return self.pregnancies.minus(self.births) if self.births else None
+        fatal_causes = [fatal for fatal in self.results.artifact.causes if fatal.targets]
+        deaths = [self.results.whole(fatal, "deaths") for fatal in fatal_causes]
+        if not all(deaths):
+            return None
+        return reduce(Count.minus, filter(None, deaths), self.pregnancies)
+
+
+def has_losses(results: AlignedResults) -> bool:
+    return any(cause.exposed is Exposed.LOSSES for cause in results.artifact.causes)
+
+
+def total_of_draw(results: AlignedResults, sums: Sums) -> Floats:
+    """Return as (run, 1) the total of some strata in each run's draw, over all years."""
+    draws = results.artifact.contents.draws
+    totals = [sums["total"][sums["draw"] == draws[index]].sum() for index in results.draw_indices]
+    return np.array(totals)[:, None]
+
+
+def over_draw(results: AlignedResults, values: Floats) -> Floats:
+    """Return as (run, 1) the total of an array in each run's draw, over all ages and years."""
+    totals = np.bincount(results.draw_indices, values.sum(axis=1))
+    return totals[results.draw_indices, None].astype(float)
+
+
+def readings_of(results: AlignedResults) -> list[Denominators]:
+    """Return each way in which the results give the denominators, the likeliest first."""
+    pregnancies = results.counts.get(PREGNANCIES)
+    readings = [
+        Denominators(
+            results=results,
+            pregnancies=pregnancies or _with_losses(results, births),
+            births=births,
+        )
+        for births in _readings_of_births(results, pregnancies)
+    ]
+    return readings or [Denominators(results=results, pregnancies=pregnancies, births=None)]
+
+
+def _with_losses(results: AlignedResults, births: Count) -> Count | None:
+    if LOSS_CASES in results.counts:
+        return births.plus(results.counts[LOSS_CASES])
+    return None if has_losses(results) else births
+
+
+def _readings_of_births(results: AlignedResults, pregnancies: Count | None) -> list[Count]:
+    """Return the births as given, or else the residual's cases and the pregnancies less the losses.
+
+    Those two agree unless one is wrong, so the one that is nearer to the expected births is first.
+    """
+    if BIRTHS in results.counts:
+        return [results.counts[BIRTHS]]
+    readings = list(_births_from_residual(results))
+    if pregnancies is None:
+        return readings
+    losses = results.counts.get(LOSS_CASES)
+    if not has_losses(results):
+        return [pregnancies.minus(losses) if losses else pregnancies]
+    if losses:
+        readings.append(pregnancies.minus(losses))
+    expected = (pregnancies.values * results.by_run(results.artifact.graph.birth)).sum()
+    return sorted(readings, key=lambda births: abs(births.values.sum() - expected))
+
+
+def _births_from_residual(results: AlignedResults) -> Iterator[Count]:
+    cases = results.counts.get(RESIDUAL_CASES)
+    if cases is None:
+        return
+    if results.is_ihmes and ANTEPARTUM_DEATHS in results.counts:
+        # Where IHME's model has the timings, the residual's count lacks the women who died before.
+        cases = cases._replace(values=cases.values + results.counts[ANTEPARTUM_DEATHS].values)
+    yield cases

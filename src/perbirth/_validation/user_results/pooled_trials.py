@@ -9,9 +9,8 @@ from scipy import special
 
 from perbirth._arrays import Floats
 from perbirth._validation.microsimulation.significance import BoundedSum
-from perbirth._validation.user_results.trials import Trials
+from perbirth._validation.user_results.trials import ARITHMETIC, Trials
 
-_ARITHMETIC = 1e-9  # the share by which floating-point error may move a sum
 _POWER = 0.9  # how often a run finds an error of the size that is called detectable
 _LOWER_QUANTILE = 0.025
 _UPPER_QUANTILE = 0.975
@@ -40,17 +39,16 @@ class PooledTrials:
     @classmethod
     def of(cls, trials: Trials, cells: Cells) -> "PooledTrials":
         count = trials.count[cells]
-        mean, least, most = trials.per_trial
+        _, least, most = trials.per_trial
         widths = np.where(count > 0, most[cells] - least[cells], 0)
-        leeway_per_trial = mean * (trials.leeway + _ARITHMETIC)
         return cls(
             among=float(trials.among[cells].sum()),
             count=float(count.sum()),
-            observed=float(trials.observed[cells].sum()),
-            expected=float((count * mean[cells]).sum()),
+            observed=float(trials.observed.values[cells].sum()),
+            expected=float(trials.expected[cells].sum()),
             floor=float((count * least[cells]).sum()),
             width=float(widths.max()),
-            leeway=float((count * leeway_per_trial[cells]).sum()) + trials.slack * count.size,
+            leeway=float(trials.allowance[cells].sum()),
         )
 
     def is_off(self, threshold: float) -> bool:
@@ -120,10 +118,10 @@ def _least_error_that_fails(fails: Callable[[float], bool]) -> float | None:
 
 def beyond_possible(trials: Trials) -> Floats:
     """Return as (run, age) by how much each sum lies outside all that its trials could give."""
-    leeway = trials.leeway + _ARITHMETIC
+    leeway = trials.leeway + ARITHMETIC
     least = trials.count * trials.per_trial.least * (1 - leeway)
     most = trials.count * trials.per_trial.most * (1 + leeway)
-    shortfall = least - trials.slack - trials.observed
-    excess = trials.observed - most - trials.slack
+    shortfall = least - trials.slack - trials.observed.values
+    excess = trials.observed.values - most - trials.slack
     distance: Floats = np.maximum(0, np.maximum(shortfall, excess))
     return distance
