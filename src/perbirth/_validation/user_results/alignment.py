@@ -13,8 +13,10 @@ from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model import gbd
 from perbirth._model.declaration import Cause
 from perbirth._model.observations import (
+    BIRTHS,
     BIRTHS_FILE,
     NOT_GIVEN,
+    PREGNANCIES,
     SUBJECTS,
     CountName,
     Observed,
@@ -195,13 +197,16 @@ def _is_in_artifact(name: CountName, contents: Contents) -> bool:
 def _without_a_place(by_age: dict[CountName, Sums], contents: Contents) -> Iterator[str]:
     """Yield in words the causes, the ages and the outcomes that the artifact knows nothing of."""
     filled = {name: sums[sums["total"] != 0] for name, sums in by_age.items()}
-    lacking = [name for name in filled if filled[name].size and not _is_in_artifact(name, contents)]
-    for subject in dict.fromkeys(subject for subject, _ in lacking):
-        yield f"{subject}, which the artifact lacks"
-    for (subject, measure), sums in filled.items():
-        # A cause's count at such an age fails instead.
-        if not subject and not np.isin(sums["age_start"], gbd.AGE_STARTS).all():
-            yield f"{column_name((subject, measure))} outside ages {gbd.age_labels(gbd.AGE_STARTS)}"
+    yield from _unknown_subjects(filled, contents)
+    # A cause's count at an age that the artifact lacks fails instead.
+    for name in (PREGNANCIES, BIRTHS):
+        if name in filled and not np.isin(filled[name]["age_start"], gbd.AGE_STARTS).all():
+            yield f"{column_name(name)} outside ages {gbd.age_labels(gbd.AGE_STARTS)}"
     for outcome in labels_in(filled.values(), "outcome"):
         if outcome not in OUTCOMES:
             yield f"what may follow the unknown outcome {outcome}"
+
+
+def _unknown_subjects(filled: dict[CountName, Sums], contents: Contents) -> list[str]:
+    names = [name for name in filled if filled[name].size and not _is_in_artifact(name, contents)]
+    return list(dict.fromkeys(f"{subject}, which the artifact lacks" for subject, _ in names))

@@ -3,6 +3,7 @@
 It is worked out from the verdicts that were given, so no count can fall between the two.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,8 @@ def find_gaps(results: AlignedResults, judgement: Judgement, steps: Sequence[Ste
     gaps += _of_denominators(results, judgement)
     gaps += _of_births_file(results, judgement)
     for cause in results.artifact.causes:
-        gaps += _of_cause(cause, results, judgement)
+        gaps += _untested_counts(cause, results, judgement)
+        gaps += _lacking_counts(cause, results)
     for name in results.artifact.partial_causes:
         gaps.append(Gap(f"{name}, since the merge kept some of the host's keys"))
     ages = ages_not_checked(steps)
@@ -61,33 +63,38 @@ def _of_births_file(results: AlignedResults, judgement: Judgement) -> Iterator[G
         yield Gap(f"{part}, since no other file counts the same pregnancies by age", step_count=1)
 
 
-def _of_cause(cause: Cause, results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
-    measures = list(MEASURES) if cause.targets else ["cases", "ylds"]
-    timings = timings_of(cause)
-    lacking: dict[str, list[str]] = {subject: [] for subject in (cause.name, *timings)}
-    for measure in MEASURES:
-        present = [subject for subject in lacking if (subject, measure) in results.counts]
-        for subject in present:
-            name = (subject, measure)
-            is_due = measure in measures or results.counts[name].values.any()
-            if is_due and name not in judgement.tested:
-                reason = _why_untested(name, results, judgement)
-                yield Gap(f"{column_name(name)}, since {reason}", step_count=1)
-        if measure in measures:
-            for subject in _lacking_subjects(cause, present):
-                lacking[subject].append(STEPS[measure])
-    for subject, steps in lacking.items():
-        if steps:
-            yield Gap(f"{subject}: {', '.join(steps)}", step_count=len(steps))
+def _untested_counts(cause: Cause, results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
+    for name, count in results.counts.items():
+        subject, measure = name
+        if subject not in (cause.name, *timings_of(cause)):
+            continue
+        # The deaths from a cause that kills nobody need no step as long as they are zero.
+        needs_step = measure in _measures_of(cause) or count.values.any()
+        if needs_step and name not in judgement.tested:
+            reason = _why_untested(name, results, judgement)
+            yield Gap(f"{column_name(name)}, since {reason}", step_count=1)
 
 
-def _lacking_subjects(cause: Cause, present: Sequence[str]) -> list[str]:
-    """Return the cause if the results lack a measure of it, or the timings if they lack a part."""
-    if not present:
-        return [cause.name]
-    if cause.name in present:
+def _lacking_counts(cause: Cause, results: AlignedResults) -> Iterator[Gap]:
+    steps_by_subject = defaultdict(list)
+    for measure in _measures_of(cause):
+        for subject in _lacking_subjects(cause, measure, results):
+            steps_by_subject[subject].append(STEPS[measure])
+    for subject, steps in steps_by_subject.items():
+        yield Gap(f"{subject}: {', '.join(steps)}", step_count=len(steps))
+
+
+def _measures_of(cause: Cause) -> list[str]:
+    return list(MEASURES) if cause.targets else ["cases", "ylds"]
+
+
+def _lacking_subjects(cause: Cause, measure: str, results: AlignedResults) -> list[str]:
+    """Return the cause if the results lack a measure of it, or a timing if they lack only that."""
+    if (cause.name, measure) in results.counts:
         return []
-    return [timing for timing in timings_of(cause) if timing not in present]
+    timings = timings_of(cause)
+    lacking = [timing for timing in timings if (timing, measure) not in results.counts]
+    return [cause.name] if lacking == timings else lacking
 
 
 def _why_untested(name: CountName, results: AlignedResults, judgement: Judgement) -> str:
