@@ -6,7 +6,8 @@ from itertools import pairwise, product
 import pandas as pd
 from vivarium.artifact import Artifact
 
-from invented import ASFR_KEY, OBSTRUCTION, SBR_KEY, SEPSIS
+import perbirth
+from invented import ASFR_KEY, OBSTRUCTION, SBR_KEY, SEPSIS, but_flat_asfr
 
 EDGES = [0, 0.02, 0.08, 0.5, 1, 2, *range(5, 100, 5), 125]
 LEVELS = ["sex", "age_start", "age_end", "year_start", "year_end"]
@@ -61,3 +62,9 @@ def write_host(path, ours, *, draws=DRAWS, years=None, location=None, more=None)
     for key, value in keys.items():
         host.write(key, value)
     return path
+
+
+def new_problems(path, simulants=0):
+    """What `validate` finds, but for the flat ASFR and the 24-week name of the invented builds."""
+    problems = but_flat_asfr(perbirth.validate(path, simulants=simulants).problems)
+    return [problem for problem in problems if not problem.message.startswith("definition:")]

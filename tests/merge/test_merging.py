@@ -17,7 +17,7 @@ import pytest
 from vivarium.artifact import Artifact
 
 import perbirth
-from hosts import DRAWS, SBR_24, SHARED, rows, write_host
+from hosts import DRAWS, SBR_24, SHARED, new_problems, rows, write_host
 from invented import (
     ASFR_KEY,
     CAUSES,
@@ -26,6 +26,7 @@ from invented import (
     SBR,
     SBR_KEY,
     SEPSIS,
+    but_flat_asfr,
     contents,
     extracts,
 )
@@ -132,14 +133,14 @@ def test_old_pandas_reads_it(merged, root, require):
 
 def test_validate_checks_our_keys_in_it_and_build_never_replaces_it(merged, frames, tmp_path, cli):
     path = Path(shutil.copy(merged, tmp_path / "testland.hdf"))
-    assert perbirth.validate(path, simulants=20_000).verdict == "pass"
+    assert not new_problems(path, simulants=20_000)
     cli("report", path, "-o", tmp_path / "report.html")
     with pytest.raises(perbirth.BuildError, match="never replaced"):
         perbirth.build(frames.values(), tmp_path, force=True)
     for row, words in ((9, "2021, age 20-24"), (40, "not zero outside")):
         scale_cell(path, f"cause.{SEPSIS}.case_fatality_rate", 1.01, row)
-        result = perbirth.validate(path, simulants=0)
-        assert not result.passed and words in result.problems[0].message
+        first, *_ = new_problems(path)
+        assert first.verdict == "fail" and words in first.message
 
 
 def test_the_table_and_a_dry_run(ours, host, tmp_path, cli):
@@ -166,7 +167,7 @@ def test_a_patch_is_not_replaced_until_it_is_named(ours, host, cli, tmp_path):
     # The host's cases were 10% above ours too, and those are replaced.
     np.testing.assert_allclose(Artifact(host).load(PER_CASE), patch, rtol=1e-12)
     result = perbirth.validate(host, simulants=20_000)
-    assert {one.check for one in result.problems} <= {"plausible"}
+    assert {one.check for one in but_flat_asfr(result.problems)} <= {"plausible"}
     assert {row.cause for row in result.comparisons} >= set(CAUSES)
 
 
@@ -221,7 +222,7 @@ def test_the_sbr_takes_any_shape(ours, host, old):
     perbirth.merge(ours, host, host)
     new = Artifact(host).load(SBR_KEY)
     assert new.equals(0 * old + SBR) if isinstance(old, pd.DataFrame) else new == SBR
-    assert perbirth.validate(host, simulants=0).verdict == "pass"
+    assert not new_problems(host)
 
 
 def test_with_nothing_replaced_the_draws_are_ours(ours, host):
@@ -358,7 +359,7 @@ def test_text_under_a_filter_that_is_lacking_is_copied(ours, host, merged, cli):
     sizes = [perbirth.merge(ours, host, host) and host.stat().st_size for _ in range(4)]
     assert pd.read_hdf(host, "notes").equals(frame) and sizes[3] < 1.1 * sizes[1]
     assert pd.read_hdf(host, YLDS.replace(".", "/")).equals(Artifact(merged).load(YLDS))
-    assert perbirth.validate(host, simulants=0).verdict == "pass"
+    assert not new_problems(host)
 
 
 # The hook runs in the merge, once its new file is begun.

@@ -3,7 +3,9 @@
 import gzip
 import shutil
 import tempfile
+from collections.abc import Set
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from hypothesis import strategies as st
 from vivarium.artifact import Artifact
 
 import perbirth
-from hosts import DRAWS, SBR_24, rows, write_host
+from hosts import DRAWS, SBR_24, new_problems, rows, write_host
 from invented import (
     ASFR_KEY,
     CAUSES,
@@ -38,6 +40,7 @@ CASES, RISK, DEATHS, CFR = (
         "case_fatality_rate",
     )
 )
+YLDS = f"cause.{OBSTRUCTION}.yld_rate"
 SEVERITY = f"cause.{DEPRESSION}.case_severity"
 COLUMNS = [f"draw_{k}" for k in DRAWS]
 BUILDS = {
@@ -45,6 +48,7 @@ BUILDS = {
     "reseeded": {"seed": 1},
     "no sepsis": {"causes": [one for one in CAUSES if one != SEPSIS]},
     "only sepsis": {"causes": SEPSIS},
+    "only obstructed": {"causes": OBSTRUCTION},
     "lifetime": {"lifetime_ylds": True},
 }
 
@@ -136,58 +140,96 @@ def assert_consistent(result):
     assert (total < 1.07 * 570e-6 * 1.7 * np.arange(1, 10)).all()
 
 
-KEYS = st.sampled_from([ASFR_KEY, BIRTHS, CASES, RISK, DEATHS, CFR])
-STEP = st.tuples(st.sampled_from(list(BUILDS)), st.sets(KEYS, max_size=2), st.booleans())
+WATCHED = [ASFR_KEY, BIRTHS, CASES, RISK, DEATHS, CFR, YLDS]
+KEYS = st.sampled_from(WATCHED)
+
+
+class Step(NamedTuple):
+    """One merge, and what the user does before it."""
+
+    build: str
+    keep: Set[str] = frozenset()
+    replace: Set[str] = frozenset()
+    stale: str | None = None  # the flag that names all the host's keys that the build lacks
+    edit: str | None = None  # a key that is first raised by 5%, too little to look like a patch
+
+
+STEP = st.builds(
+    Step,
+    build=st.sampled_from(list(BUILDS)),
+    keep=st.sets(KEYS, max_size=2),
+    replace=st.sets(KEYS, max_size=2) | st.just(set(WATCHED)),
+    stale=st.sampled_from(["keep", "drop", None]),
+    edit=st.sampled_from([None, ASFR_KEY, CASES, YLDS]),
+)
+SEPSIS_BESIDE = Step("only sepsis", stale="keep")
+OBSTRUCTED_BESIDE = Step("only obstructed", stale="keep")
 
 
 def test_the_promises_hold_for_any_host_and_sequence_of_merges(builds, plain_host):
     outcomes = []
 
-    @settings(max_examples=12)
-    @example({ASFR_KEY: "parameters, no draws", CASES: "draw level"}, [("all", set(), False)])
-    @example({ASFR_KEY: "parameters", RISK: "location"}, [("all", {ASFR_KEY}, False)] * 2)
+    @settings(max_examples=8)
+    @example({ASFR_KEY: "parameters, no draws", CASES: "draw level"}, [Step("all")])
+    @example({ASFR_KEY: "parameters", RISK: "location"}, [Step("all", {ASFR_KEY})] * 2)
     @example(
         {CFR: "two years", BIRTHS: "women only"},
-        [("all", {BIRTHS}, True), ("no sepsis", set(), True)],
+        [Step("all", {BIRTHS}), Step("no sepsis", replace={BIRTHS}, stale="drop")],
     )
+    @example({}, [Step("only obstructed", {YLDS}), SEPSIS_BESIDE, OBSTRUCTED_BESIDE])
+    @example({}, [Step("only sepsis"), Step("only sepsis", edit=YLDS), OBSTRUCTED_BESIDE])
+    @example({}, [Step("all"), Step("all", {ASFR_KEY}), Step("all"), Step("reseeded")])
     @given(
         st.dictionaries(KEYS, st.sampled_from(list(SHAPES)), max_size=3),
-        st.lists(STEP, min_size=1, max_size=3),
+        st.lists(STEP, min_size=1, max_size=4),
     )
     def check(shapes, steps):
         with tempfile.TemporaryDirectory() as folder:
             host = Path(shutil.copy(plain_host, folder))
             for key, shape in shapes.items():
                 put(host, key, SHAPES[shape](1.1 * like_ours(builds, key, (2020, 2021))))
-            for build, keep, agrees in steps:
-                outcomes.append(merge_and_check(host, builds[build], keep, agrees))
+            protected = set()
+            for step in steps:
+                held = Artifact(host).keys
+                if step.edit in held:
+                    edit(host, step.edit, lambda frame: 1.05 * frame)
+                    # Before the first merge there is nothing that an edit could be told from.
+                    if "metadata.provenance" in held:
+                        protected.add(step.edit)
+                outcomes.append(merge_and_check(host, builds[step.build], step, protected))
 
     check()
-    assert outcomes.count(True) > 8 and outcomes.count(False) > 1
+    assert outcomes.count(True) >= 12 and outcomes.count(False) >= 3
 
 
-def merge_and_check(host, ours, keep, agrees):
-    """With ``agrees``, what the build lacks is dropped, and what is not kept is replaced."""
+def merge_and_check(host, ours, step, protected):
+    """``protected`` has the keys that were once kept or edited, and is brought up to date."""
 
     def load(key):
         return pd.read_hdf(host, key.replace(".", "/"))
 
     own, held, before = set(perbirth.read(ours)), set(Artifact(host).keys), host.read_bytes()
-    old = {key: load(key) for key in held & {ASFR_KEY, BIRTHS, CASES, RISK, DEATHS, CFR}}
-    drop = {key for key in held - own - keep if agrees and key.startswith("cause.")}
-    replace = (held & own & set(old)) - keep if agrees else ()
+    old = {key: load(key) for key in held.intersection(WATCHED)}
+    stale = {key for key in held - own - step.keep if key.startswith("cause.")}
+    drop = stale if step.stale == "drop" else set()
+    keep = step.keep | stale if step.stale == "keep" else step.keep
+    replace = (step.replace & own) - keep
     try:
         perbirth.merge(ours, host, host, keep=keep, drop=drop, replace=replace)
     except perbirth.ArtifactError as error:
         assert host.read_bytes() == before and "unsound" not in str(error)
         assert "not merged" in str(error)
         return False
+    protected -= replace | drop
+    protected |= keep & held
     result = perbirth.read(host)
     assert set(result) == set(result["metadata.keyspace"]) == (held | own) - drop
     for key in old.keys() - drop:
         new = load(key)
         assert new.index.equals(old[key].index) and new.index.names == old[key].index.names
         assert list(new) == list(old[key]) and (key not in keep or new.equals(old[key]))
+        if key in protected:
+            np.testing.assert_allclose(new, old[key], rtol=1e-9, err_msg=key)
     assert_consistent(result)
     assert perbirth.validate(result, simulants=0).passed
     return True
@@ -207,7 +249,7 @@ def test_a_kept_24_week_sbr_is_an_input(builds, host, caplog):
     ratios = (result[BIRTHS] / result[ASFR_KEY]).dropna()
     np.testing.assert_allclose(ratios, np.tile(1 + by_draw.to_numpy(), (9, 1)))
     assert result[SBR_KEY].iloc[0, 0] == 1.1 * SBR and "definition" not in caplog.text
-    assert perbirth.validate(host, simulants=10_000).verdict == "pass"
+    assert not new_problems(host, simulants=10_000)
 
 
 def test_the_bounds_of_a_fertility_rate_are_those_of_all_our_draws(builds, host):
@@ -243,7 +285,7 @@ def test_kept_shares_of_depression_are_an_input(builds, host):
     weight = result[f"cause.{DEPRESSION}.disability_weight"].xs("severe", level=-1)
     due = weight * result[f"cause.{DEPRESSION}.case_duration"]
     np.testing.assert_allclose(result[f"cause.{DEPRESSION}.ylds_per_case"], due)
-    assert perbirth.validate(host, simulants=10_000).verdict == "pass"
+    assert not new_problems(host, simulants=10_000)
 
 
 def test_stale_keys_are_refused_until_named(builds, host):
@@ -262,18 +304,17 @@ def test_stale_keys_are_refused_until_named(builds, host):
 
 
 def test_edits_that_can_be_seen(builds, host):
-    ylds = f"cause.{OBSTRUCTION}.yld_rate"
     edit(
         host,
-        ylds,
+        YLDS,
         lambda frame: frame.mul(np.where(frame.index.get_level_values(1) == 15, 10, 1), axis=0),
     )
     with pytest.raises(perbirth.ArtifactError, match=r"twofold at ages 15-19 \(x0.09091\)"):
         perbirth.merge(builds["all"], host, host)
     put(host, f"cause.{OBSTRUCTION}.paf", 0.1)
-    (result,) = perbirth.merge(builds["all"], host, host, replace=ylds)
+    (result,) = perbirth.merge(builds["all"], host, host, replace=YLDS)
     keys = {one.key: one for one in result.keys}
-    assert (keys[ylds].age, keys[ylds].largest_ratio) == ("15-19", pytest.approx(1 / 11))
+    assert (keys[YLDS].age, keys[YLDS].largest_ratio) == ("15-19", pytest.approx(1 / 11))
     assert "may be derived from" in keys[f"cause.{OBSTRUCTION}.paf"].note
     edit(host, CFR, lambda frame: 1.8 * frame)
     with pytest.raises(perbirth.ArtifactError, match=f"{CFR}: was edited since the last merge"):
@@ -287,14 +328,14 @@ def test_values_for_other_ages_stay_and_a_misfit_needs_drop(builds, host):
         perbirth.merge(builds["all"], host, host, replace=RISK)
     perbirth.merge(builds["all"], host, host, drop=RISK)
     assert Artifact(host).load(DEATHS).loc["Male"].eq(1e-9).all(axis=None)
-    assert perbirth.validate(host, simulants=0).verdict == "pass"
+    assert not new_problems(host)
 
 
 def test_a_host_that_format_2_merged_into_opens_and_merges(builds, root, tmp_path):
     """It kept the host's YLD rate of obstructed labor, and is never made again."""
     path = tmp_path / "stored.hdf"
     path.write_bytes(gzip.decompress((root / "tests/stored/format_2_merged.hdf.gz").read_bytes()))
-    (problem,) = perbirth.validate(path, simulants=10_000).problems
+    (problem,) = new_problems(path, simulants=10_000)
     assert problem.verdict == "warning" and OBSTRUCTION in problem.message
     perbirth.merge(builds["all"], path, path, keep=OBSTRUCTION)
     assert {row.cause for row in perbirth.validate(path, simulants=0).comparisons} >= set(CAUSES)

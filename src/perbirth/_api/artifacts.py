@@ -153,13 +153,14 @@ def merge(
     keep: str | Iterable[str] = (),
     replace: str | Iterable[str] = (),
     drop: str | Iterable[str] = (),
+    same_place: str | Iterable[str] = (),
     dry_run: bool = False,
     force: bool = False,
 ) -> list[Merge]:
     """Put our keys into a simulation's own artifact, as ``perbirth merge`` does.
 
     In ``keep``, ``replace`` and ``drop``, a unique part of a key's name is enough, and a cause's
-    name stands for all its keys.
+    name stands for all its keys. "Pakistan:obstructed.yld_rate" names a key for one location alone.
 
     Parameters
     ----------
@@ -176,6 +177,9 @@ def merge(
         The host's keys that get our values, even if they may have been patched on purpose.
     drop : str or list of str, optional
         The host's keys to remove. Where we have such a key, ours takes its place.
+    same_place : str or list of str, optional
+        The locations whose hosts you confirm to be for the same place as our artifacts. It is
+        needed where a state and a country share a name, such as Georgia, and an id is lacking.
     dry_run : bool, default False
         Whether only to work out what would happen, and write nothing.
     force : bool, default False
@@ -205,12 +209,14 @@ def merge(
     ('written', 'demoland.hdf')
     """
     from perbirth._atomic import names_folder
-    from perbirth._merge.merging import Request, merge_paths, require_success
+    from perbirth._merge.flags import Request
+    from perbirth._merge.merging import merge_paths, require_success
 
     request = Request(
         keep=as_keys(keep, "keep"),
         replace=as_keys(replace, "replace"),
         drop=as_keys(drop, "drop"),
+        same_place=as_keys(same_place, "same_place"),
         dry_run=dry_run,
         force=force,
     )

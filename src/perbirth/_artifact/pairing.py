@@ -3,14 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from perbirth._artifact.contents import NAMING_KEYS, locations_in
-from perbirth._artifact.hdf.reader import child, open_hdf
-from perbirth._artifact.reading import artifact_paths, explaining, is_our_record, read_keys
-from perbirth._errors import ArtifactError, InputError
-from perbirth._model import structure
-from perbirth._model.places import Location, is_same_place
+from perbirth._artifact.reading import artifact_paths, explaining, place_by_file
+from perbirth._errors import InputError
+from perbirth._model.places import (
+    Location,
+    Sameness,
+    compare_places,
+    exact_spelling,
+    is_same_place,
+)
 
 
 class FilePairs(NamedTuple):
@@ -21,55 +24,39 @@ class FilePairs(NamedTuple):
     only_in_second: list[str]
 
 
-def places_of(root: Any, where: str) -> list[Location]:
-    """Return each name that an artifact gives its place, with the id if perbirth recorded one."""
-    nodes = {}
-    for key in (*NAMING_KEYS, structure.PROVENANCE):
-        node = child(root, *key.split("."))
-        if node is not None:
-            nodes[key] = node
-    stored = read_keys(nodes, [], where, added_too=True)
-    location_id = _recorded_id(stored.get(structure.PROVENANCE))
-    return [Location(location_id, name) for name in locations_in(stored)]
+def _is_spelt_alike(first: Location, second: Location) -> bool:
+    is_alike = exact_spelling(first.name) == exact_spelling(second.name)
+    return is_alike and is_same_place(first, second)
 
 
-def _recorded_id(record: object) -> int | None:
-    if not is_our_record(record):
-        return None
-    location_id = record.get("location_id")
-    return location_id if isinstance(location_id, int) else None
-
-
-def _place_by_file(files: Mapping[str, Path]) -> dict[str, Location]:
-    """Return the place of each file that can be read and is for just one place."""
-    place_by_file = {}
-    for name, path in files.items():
-        try:
-            with path.open("rb") as file, open_hdf(file, name) as root:
-                places = places_of(root, name)
-        except (ArtifactError, OSError):
-            continue  # The file then has no partner, and is listed as such.
-        if places and all(is_same_place(places[0], other) for other in places):
-            place_by_file[name] = places[0]
-    return place_by_file
+def _is_surely_same(first: Location, second: Location) -> bool:
+    return compare_places(first, second) is Sameness.SAME
 
 
 def _partners_by_place(first: Mapping[str, Path], second: Mapping[str, Path]) -> dict[str, str]:
-    """Return the partners of the first files, where each of the two fits the other alone."""
+    """Return the partners of the first files, where each of the two fits the other alone.
+
+    The closest fits are paired first. A pair that is in doubt is for the caller to judge.
+    """
     if not first or not second:
         return {}
-    first_places = _place_by_file(first)
-    second_places = _place_by_file(second)
-    matches = [
-        (name, partner)
-        for name, place in first_places.items()
-        for partner, other_place in second_places.items()
-        if is_same_place(place, other_place)
-    ]
-    return _unambiguous(matches)
+    first_places = place_by_file(first.values())
+    second_places = place_by_file(second.values())
+    partners: dict[str, str] = {}
+    for fits in (_is_spelt_alike, _is_surely_same, is_same_place):
+        matches = [
+            (file, partner)
+            for file, place in first_places.items()
+            for partner, other_place in second_places.items()
+            if fits(place, other_place)
+        ]
+        for file, partner in _unambiguous(matches).items():
+            partners[file.name] = partner.name
+            del first_places[file], second_places[partner]
+    return partners
 
 
-def _unambiguous(matches: list[tuple[str, str]]) -> dict[str, str]:
+def _unambiguous(matches: list[tuple[Path, Path]]) -> dict[Path, Path]:
     names = Counter(name for name, _ in matches)
     partners = Counter(partner for _, partner in matches)
     return {name: partner for name, partner in matches if names[name] == partners[partner] == 1}

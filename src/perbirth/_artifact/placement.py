@@ -31,6 +31,8 @@ _DRAW_LEVELS = ("draw", "input_draw")
 _KNOWN_LEVELS = {*LEVELS, *_DRAW_LEVELS, "parameter"}
 # In place of an age group, for a row about men or about other ages.
 _OTHER_PEOPLE = -1
+# Values with a smaller relative difference are the same but for rounding.
+ROUNDING = 1e-9
 # A number that is stored as JSON is taken as a frame with one cell.
 _AXES_OF_A_NUMBER = Axes(("index",), ((0,),), ("value",))
 
@@ -142,6 +144,11 @@ class Placement:
             array = array[[years.index(year) for year in self.years]]
         self._require_room_for(array, may_average)
         has_draws = array.shape[3] > 1
+        lacking = set(self.draws) - set(draws)
+        if has_draws and lacking:
+            raise Misfit(
+                f"has the draws {spans(lacking)}, which other keys lack", topic="has other draws"
+            )
         columns = [draws.index(draw) if has_draws else 0 for draw in self.draws]
         draws_and_statistics = np.concatenate([array[..., columns], interval(array)], axis=3)
         frame = as_frame(old)
@@ -160,6 +167,18 @@ class Placement:
                 raise Misfit(f"has no {level}s, where ours has a value for each")
         if not self.draws and not may_average and _varies(array, axis=3):
             raise Misfit("has no draws, so its formula could not hold in each")
+
+    def has_spread(self, value: Any) -> bool:
+        """Return whether the key has any uncertainty: draws that differ, or bounds that do."""
+        draws = np.nan_to_num(self.read(value, average=True))
+        if not np.allclose(draws, draws[..., :1], rtol=ROUNDING, atol=0):
+            return True
+        values = np.nan_to_num(as_frame(value).values[self.is_our_row])
+        lower = values[self.draw_index == _LOWER]
+        upper = values[self.draw_index == _UPPER]
+        if not lower.size or not upper.size:
+            return False
+        return not np.isclose(lower.mean(), upper.mean(), rtol=ROUNDING, atol=0)
 
     def has_other_rows(self, value: Any) -> bool:
         """Return whether the key is anything but zero for other ages and sexes."""

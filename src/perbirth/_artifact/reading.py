@@ -1,14 +1,14 @@
 """Opening a stored artifact: is it ours, of a format that we know, and whole?"""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeGuard
 
 from pydantic import TypeAdapter, ValidationError
 
-from perbirth._artifact.contents import AnyArtifact, Contents
+from perbirth._artifact.contents import NAMING_KEYS, AnyArtifact, Contents, locations_in
 from perbirth._artifact.frames import Opaque, Stored
 from perbirth._artifact.hdf import layout_cache, seal
 from perbirth._artifact.hdf.reader import (
@@ -19,10 +19,13 @@ from perbirth._artifact.hdf.reader import (
     open_hdf,
     read_node,
 )
+from perbirth._artifact.place_names import files_named
 from perbirth._artifact.provenance import Provenance
 from perbirth._errors import ArtifactError
 from perbirth._model import needs, structure
 from perbirth._model.findings import Finding
+from perbirth._model.places import Location, is_same_place
+from perbirth._text import printable
 from perbirth._version import FORMAT_VERSION
 
 
@@ -35,6 +38,7 @@ class Packed(ArtifactError):
 
 
 _FINDINGS = TypeAdapter(list[Finding])
+_ARTIFACT_FILES = "[!.]*.hdf"
 
 
 def is_our_record(record: object) -> TypeGuard[dict[str, Any]]:
@@ -110,15 +114,68 @@ def _read_our_key(node: Any, key: str, where: str) -> Any:
         raise Unreadable(f"{where}: the key {key} is damaged ({error}).") from error
 
 
+def _read_some(root: Any, keys: Iterable[str], where: str) -> Stored:
+    """Read those of the keys that the file has, without looking at its others."""
+    by_key = {key: child(root, *key.split(".")) for key in keys}
+    present = {key: node for key, node in by_key.items() if node is not None}
+    return read_keys(present, [], where, added_too=True)
+
+
+def places_of(root: Any, where: str, keys: Iterable[str] = NAMING_KEYS) -> list[Location]:
+    """Return each name that these keys give an artifact's place, with any id that we recorded."""
+    stored = _read_some(root, [*keys, structure.PROVENANCE], where)
+    record = stored.get(structure.PROVENANCE)
+    return [Location(_recorded_id(record, name), name) for name in locations_in(stored)]
+
+
+def _recorded_id(record: object, name: str) -> int | None:
+    """Return the id in our record, unless it is another place's than the one of this name.
+
+    Release 0.3.0 could merge a state into the host of the country that has its name.
+    """
+    if not is_our_record(record) or not isinstance(record.get("location_id"), int):
+        return None
+    recorded = Location(record["location_id"], str(record.get("location")))
+    if record.get("merge") and not is_same_place(recorded, Location(None, name)):
+        return None
+    return recorded.id
+
+
+def place_by_file(files: Iterable[Path]) -> dict[Path, Location]:
+    """Return the place of each file that can be read and is for just one place."""
+    by_file = {}
+    for path in files:
+        try:
+            with path.open("rb") as file, open_hdf(file, str(path)) as root:
+                # Nearly every artifact has this list, which is far quicker to read than a frame.
+                places = places_of(root, str(path), [structure.LOCATIONS])
+                places = places or places_of(root, str(path))
+        except (ArtifactError, OSError):
+            continue
+        if places and all(is_same_place(places[0], other) for other in places):
+            by_file[path] = places[0]
+    return by_file
+
+
+def _files_for_same_place(missing: Path) -> str | None:
+    """Return a sentence that offers the files for the place that a missing file is named after."""
+    places = place_by_file(sorted(filter(Path.is_file, missing.parent.glob(_ARTIFACT_FILES))))
+    files = files_named(missing.name.removesuffix(".hdf").replace("_", " "), places)
+    if not files:
+        return None
+    offers = ", or ".join(f"{file}, which is for {places[file].name}" for file in files)
+    return printable(f"Did you mean {offers}?")
+
+
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
     """Add the remedy to whatever keeps a file from being read."""
     try:
         yield
     except OSError as error:
-        raise ArtifactError(
-            f"{path}: cannot be opened ({error.strerror}). Name an artifact's .hdf file."
-        ) from error
+        offer = _files_for_same_place(path) if isinstance(error, FileNotFoundError) else None
+        remedy = offer or "Name an artifact's .hdf file."
+        raise ArtifactError(f"{path}: cannot be opened ({error.strerror}). {remedy}") from error
     except Unreadable as error:
         raise ArtifactError(f"{error} Copy it again, or rebuild it with --force.") from error
     except Foreign as error:
@@ -196,7 +253,7 @@ def artifact_paths(paths: list[Path]) -> list[Path]:
     """Return the named files, and the artifacts in the named folders."""
     artifacts = []
     for path in paths:
-        inside = sorted(path.glob("[!.]*.hdf")) if path.is_dir() else [path]
+        inside = sorted(path.glob(_ARTIFACT_FILES)) if path.is_dir() else [path]
         if not inside:
             raise ArtifactError(f"{path}: holds no .hdf file. Name the folder that build wrote to.")
         artifacts += inside

@@ -1,6 +1,5 @@
 """``perbirth merge``: our keys into a simulation's own artifact, and what became of each."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +8,18 @@ import click
 from perbirth._cli.options import OUTPUT, PATH, json_flag
 from perbirth._cli.terminal import print_json, print_table, say, success_fields
 from perbirth._errors import PerbirthError
-from perbirth._merge.outcome import KeyChange, Merge
-from perbirth._text import figure, listing
+from perbirth._merge.outcome import KeyChange, Merge, describe_ratio
+from perbirth._text import listing
 
 _MOST_FILES_NAMED = 5
-
-
-def _describe_ratio(ratio: float | None) -> str | None:
-    """Return ours over the host's as a percentage, or beyond half and double as a factor."""
-    if ratio is None:
-        return None
-    if not math.isfinite(ratio):
-        return "from no value or 0"
-    if 0.5 <= ratio <= 2:
-        return f"{ratio - 1:+.1%}"
-    return f"x{figure(ratio)}"
 
 
 def _as_row(change: KeyChange) -> tuple[object, ...]:
     return (
         change.key,
         change.action,
-        _describe_ratio(change.ratio),
-        _describe_ratio(change.largest_ratio),
+        describe_ratio(change.ratio),
+        describe_ratio(change.largest_ratio),
         change.age,
         change.note or "",
     )
@@ -74,6 +62,12 @@ def _print_ending(results: list[Merge], as_json: bool, error: Exception | None) 
 @click.option(
     "--drop", multiple=True, metavar="KEY", help="Remove the host's: it is stale, or unfit."
 )
+@click.option(
+    "--same-place",
+    multiple=True,
+    metavar="LOCATION",
+    help="Confirm the host of a name that a state and a country share.",
+)
 @click.option("--dry-run", is_flag=True, help="Print what would happen, and write nothing.")
 @click.option("--force", is_flag=True, help="Replace an OUT that is not HOST.")
 @json_flag
@@ -81,14 +75,16 @@ def merge(ours: Path, host: Path, output: str, as_json: bool, **options: Any) ->
     """Put our keys into a simulation's own artifact.
 
     OURS and HOST are two files, or two folders whose files are paired by name or place. A unique
-    part of a KEY is enough, and a cause's name stands for all its keys.
+    part of a KEY is enough, and a cause's name stands for all its keys. LOCATION:KEY names a key
+    for one location alone, as in --keep Pakistan:obstructed.yld_rate.
 
     \b
     Example:
       perbirth merge artifacts/demoland.hdf simulation/demoland.hdf -o merged.hdf
     """
     from perbirth._atomic import names_folder
-    from perbirth._merge.merging import Request, merge_paths, require_success
+    from perbirth._merge.flags import Request
+    from perbirth._merge.merging import merge_paths, require_success
 
     request = Request(**options)
     results = []

@@ -9,7 +9,13 @@ from perbirth._artifact.placement import Misfit, Placement, place
 from perbirth._merge import shapes
 from perbirth._merge.job import MergeJob
 from perbirth._merge.outcome import Action, KeyChange, Objection
-from perbirth._merge.patches import ValueChange, change_avoided, change_made, sign_of_patch
+from perbirth._merge.patches import (
+    LOSES_SPREAD,
+    ValueChange,
+    change_avoided,
+    change_made,
+    sign_of_patch,
+)
 from perbirth._merge.rederiving import Rederived, with_case_types
 from perbirth._merge.roles import KeyRoles, misfit_objection
 from perbirth._model.formulas import Key, Term
@@ -67,7 +73,8 @@ class KeyDecider:
         note = "an input to our formulas"
         placement = self.roles.kept_placements.get(name)
         if placement is None:
-            return KeyDecision(name=name, action="kept", note=note, value=old)
+            change = ValueChange(is_same=old == self.job.ours.stored[name])
+            return KeyDecision(name=name, action="kept", note=note, value=old, change=change)
         try:
             change = change_avoided(placement, old, self.derived)
         except ValueError:  # It has years or draws that ours lacks.
@@ -89,7 +96,8 @@ class KeyDecider:
         if old is None:
             return self._in_usual_shape(key), ValueChange()
         placement = self.roles.replaced[name]
-        return self._in_host_shape(placement, old), change_made(placement, old, self.derived)
+        new = self._in_host_shape(placement, old)
+        return new, change_made(placement, old, new, self.derived)
 
     def _document(self, name: str) -> Any:
         """Return our JSON document, or the host's if that is kept under its other name."""
@@ -149,6 +157,9 @@ class KeyDecider:
             notes.append(f"derived from {listing(sources, 2)}")
         if change.has_new_draws:
             notes.append("new draws")
+        # Of any other key, the sign of a patch says so.
+        if change.loses_spread and self.job.host.is_untouched(name):
+            notes.append(LOSES_SPREAD)
         if name in self.derived.averaged and np.ptp(self.derived.built[name], axis=-1).any():
             notes.append("the host has no draws, so our formulas take the mean")
         return notes

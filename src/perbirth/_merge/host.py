@@ -1,5 +1,6 @@
 """A simulation's own artifact: what it holds, and whether ours can go into it at all."""
 
+import shlex
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,14 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Axes, Frame, Opaque, checksum
 from perbirth._artifact.hdf.reader import nodes
 from perbirth._artifact.keys import LEVELS
-from perbirth._artifact.pairing import places_of
 from perbirth._artifact.placement import Misfit, age_groups, years_of
 from perbirth._artifact.provenance import Provenance
-from perbirth._artifact.reading import checked_provenance, is_our_record, read_keys
+from perbirth._artifact.reading import checked_provenance, is_our_record, places_of, read_keys
 from perbirth._errors import ArtifactError
+from perbirth._merge.flags import HostFlags
+from perbirth._merge.history import History, history_in
 from perbirth._model import gbd, structure
-from perbirth._model.places import is_same_place
+from perbirth._model.places import Location, Sameness, compare_places, is_in_doubt
 from perbirth._text import listing, printable, spans
 
 # The keys in which a merge accounts for itself.
@@ -62,22 +64,31 @@ class Host:
         record = self.get(structure.PROVENANCE)
         return checked_provenance(record, self.where) if is_our_record(record) else None
 
-    def was_kept(self, key: str) -> bool:
-        """Return whether the last merge left the host's values in this key."""
-        if self.record is None or self.record.merge is None:
-            return False
-        return key in self.record.merge.kept or key in self.record.merge.left_out
+    @cached_property
+    def history(self) -> History:
+        return history_in(self.record, self.checksum_of, self.where)
 
-    def was_ours(self, key: str) -> bool:
-        """Return whether the record counts the key among ours."""
+    def checksum_of(self, key: str) -> str | None:
+        """Return the checksum of a key as it is now, or ``None`` if it cannot be read."""
+        value = self.get(key)
+        return None if isinstance(value, Opaque) else checksum(value)
+
+    def was_in_last_merge(self, key: str) -> bool:
+        """Return whether the last merge counted the key among ours."""
         return self.record is not None and key in self.record.checksums
 
+    def was_just_edited(self, key: str) -> bool:
+        """Return whether the key is no longer as the last merge left it."""
+        checksums = self.history.checksums
+        return key in checksums and checksums[key] != self.checksum_of(key)
+
+    def has_our_values(self, key: str) -> bool:
+        """Return whether the key has the values that we last gave it, even if it was kept since."""
+        return key in self.history.written and not self.was_just_edited(key)
+
     def is_untouched(self, key: str) -> bool:
-        """Return whether the key has the values that we last gave it."""
-        if self.record is None or self.was_kept(key):
-            return False
-        value = self.get(key)
-        return not isinstance(value, Opaque) and self.record.checksums.get(key) == checksum(value)
+        """Return whether the key has our values, and the user has never asked to keep them."""
+        return self.has_our_values(key) and key not in self.history.kept
 
     @cached_property
     def dimensions(self) -> Axes:
@@ -100,23 +111,31 @@ class Host:
 
     def require_fit(self, ours: Contents, names: Iterable[str]) -> None:
         """Raise unless the keys of these names can go from our artifact into the host."""
-        self._require_any(structure.KEYSPACE)
-        self._require_same_place(ours)
         self._require_years_in(ours)
         for name in (*names, *_RECORD_KEYS):
             self._require_room_for(name)
 
-    def _require_same_place(self, ours: Contents) -> None:
+    def require_same_place(self, ours: Contents, flags: HostFlags) -> None:
+        """Raise unless the host is for our location. Where that is in doubt, the user decides."""
+        self._require_any(structure.KEYSPACE)
         places = places_of(self.root, self.where)
-        if places and all(is_same_place(ours.place, place) for place in places):
-            return
-        named = listing((place.name for place in places), 3)
-        if not named:
-            named = f"a location that no {structure.LOCATION} names"
-        raise ArtifactError(
-            f"{self.where}: is for {named}, but {ours.path} is for {ours.location}. "
-            "Merge artifacts of one location."
-        )
+        verdicts = {compare_places(ours.place, place) for place in places}
+        if not places or Sameness.DIFFERENT in verdicts:
+            named = listing(map(_with_id, places), 3)
+            if not named:
+                named = f"a location that no {structure.LOCATION} names"
+            raise ArtifactError(
+                f"{self.where}: is for {named}, but {ours.path} is for {_with_id(ours.place)}. "
+                "Merge artifacts of one location."
+            )
+        if Sameness.IN_DOUBT in verdicts and not flags.is_same_place:
+            doubtful = next(filter(is_in_doubt, [*places, ours.place]))
+            raise ArtifactError(
+                f"{self.where}: not merged, since {doubtful.name} is the name of both a state and "
+                f"a country, and no id says which is meant. The host is for {_with_id(places[0])}, "
+                f"and {ours.path} is for {_with_id(ours.place)}. If these are one place, pass "
+                f"--same-place {shlex.quote(flags.location_word or ours.location)}"
+            )
 
     def _require_years_in(self, ours: Contents) -> None:
         lacking = set(self.years) - set(ours.years)
@@ -136,6 +155,10 @@ class Host:
                     f"{self.where}: its own key {printable(key)} is in the way of our {name}, "
                     "and would be lost. Move it to another name first."
                 )
+
+
+def _with_id(place: Location) -> str:
+    return place.name if place.id is None else f"{place.name} (location id {place.id})"
 
 
 def _demographic_rows(frame: object) -> Axes:

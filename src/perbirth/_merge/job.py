@@ -1,5 +1,6 @@
 """What every step of one merge starts from: our artifact, the host, and the user's choices."""
 
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,9 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.frames import Opaque
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._errors import ArtifactError
+from perbirth._merge.flags import HostFlags
 from perbirth._merge.host import Host
-from perbirth._merge.named_keys import KeyFlags, NamedKeys, resolve_flags
+from perbirth._merge.named_keys import NamedKeys, resolve_flags
 from perbirth._model import needs, structure
 from perbirth._text import listing
 
@@ -25,6 +27,8 @@ class MergeJob:
     host: Host
     names: list[str]  # our keys that go into the host, with their aliases
     named: NamedKeys
+    # What stands for this location in a remedy's LOCATION:KEY, if other hosts are merged too.
+    location_word: str | None
 
     @property
     def ours(self) -> Contents:
@@ -41,13 +45,18 @@ class MergeJob:
         # A key that cannot be read has no shape that its replacement could keep.
         return not (name in self.named.replace and isinstance(self.host.get(name), Opaque))
 
+    def flag(self, flag: str, key: str) -> str:
+        """Return the flag that names a key for this host alone, as it is typed in a shell."""
+        argument = f"{self.location_word}:{key}" if self.location_word else key
+        return f"--{flag} {shlex.quote(argument)}"
+
     def quantities_behind(self, name: str) -> set[str]:
         """Return a key's own quantity, and all those that it is derived from."""
         key = self.ours.declaration_of(name)
         return needs.behind(key) if key else {self.ours.original_of(name)}
 
 
-def new_job(opened: OpenedArtifact, host: Host, flags: KeyFlags) -> MergeJob:
+def new_job(opened: OpenedArtifact, host: Host, flags: HostFlags) -> MergeJob:
     """Return the job, or raise if the two files do not go together or a flag names no key."""
     _require_as_built(opened)
     ours = opened.contents
@@ -57,10 +66,18 @@ def new_job(opened: OpenedArtifact, host: Host, flags: KeyFlags) -> MergeJob:
         for name in ours.provenance.checksums
         if ours.original_of(name) not in structure.STRUCTURE_KEYS
     ]
+    host.require_same_place(ours, flags)
     host.require_fit(ours, names)
-    earlier = host.record.checksums if host.record else ()
-    named = resolve_flags(flags, ours=names, earlier=earlier, where=str(ours.path))
-    return MergeJob(opened=opened, host=host, names=names, named=named)
+    named = resolve_flags(
+        flags,
+        ours=names,
+        aliases=ours.aliases,
+        earlier=host.history.checksums,
+        where=str(ours.path),
+    )
+    return MergeJob(
+        opened=opened, host=host, names=names, named=named, location_word=flags.location_word
+    )
 
 
 def _require_as_built(opened: OpenedArtifact) -> None:

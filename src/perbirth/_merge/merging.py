@@ -13,40 +13,41 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.hdf.reader import open_hdf
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.pairing import paired
-from perbirth._artifact.reading import explaining
+from perbirth._artifact.reading import explaining, place_by_file
 from perbirth._atomic import clear_leftovers, make_folder, replacing, try_lock, unchanged_check
 from perbirth._errors import ArtifactError, InputError, error_text, topic_of
 from perbirth._interrupts import remembering_interrupts
+from perbirth._merge.flags import HostFlags, Request, flags_by_file
 from perbirth._merge.host import Host
 from perbirth._merge.job import new_job
-from perbirth._merge.named_keys import KeyFlags
-from perbirth._merge.outcome import KeyChange, Merge, Status, refusal_text, refusal_topic
+from perbirth._merge.outcome import (
+    KeyChange,
+    Merge,
+    Status,
+    describe_ratio,
+    refusal_text,
+    refusal_topic,
+)
 from perbirth._merge.planning import MergePlan, plan_merge
 from perbirth._merge.result import require_as_planned, require_consistent, result_of
 from perbirth._merge.stale_keys import perhaps_counted_twice
 from perbirth._merge.writing import write_merged
 from perbirth._messages import Message, said_once
 from perbirth._model.findings import summarize
+from perbirth._model.places import is_same_place
 from perbirth._text import counted, listing
 
 log = logging.getLogger("perbirth")
 
 
-@dataclass(frozen=True)
-class Request(KeyFlags):
-    """All the flags of a merge."""
-
-    dry_run: bool
-    force: bool
-
-
 @dataclass(frozen=True, kw_only=True)
 class _MergeFiles:
-    """The three files of one merge."""
+    """The three files of one merge, and the flags that apply to them."""
 
     ours: Path
     host: Path
     output: Path
+    flags: HostFlags
 
     def outcome(self, status: Status, keys: tuple[KeyChange, ...] = ()) -> Merge:
         return Merge(ours=self.ours, host=self.host, path=self.output, status=status, keys=keys)
@@ -65,19 +66,46 @@ def merge_paths(
         raise InputError(
             f"{ours} and {host} have no file name or location in common, so nothing can be paired."
         )
+    unpaired_ours = [ours / name for name in only_ours]
+    flags = flags_by_file(request, ours, [file for file, _ in pairs] + unpaired_ours)
     warnings: list[Message] = []
     for our_file, host_file in pairs:
         output_file = output / host_file.name if is_folder or ours.is_dir() else output
-        files = _MergeFiles(ours=our_file, host=host_file, output=output_file)
+        files = _MergeFiles(
+            ours=our_file, host=host_file, output=output_file, flags=flags[our_file]
+        )
         yield _attempt(files, request, warnings, is_one_of_many=ours.is_dir())
-    for name in only_ours:
-        yield Merge(ours=ours / name, host=None, path=None, status="unpaired")
-    for name in only_hosts:
-        text = f"not merged, since {ours} has no file for it."
-        warnings.append(Message(subject=str(host / name), text=text))
-        yield Merge(ours=None, host=host / name, path=None, status="unpaired")
+    unpaired_hosts = [host / name for name in only_hosts]
+    yield from _unpaired(unpaired_ours, unpaired_hosts)
+    warnings += _why_unpaired(unpaired_hosts, ours, unpaired_ours)
     for line in said_once(warnings):
         log.warning("%s", line)
+
+
+def _unpaired(ours: list[Path], hosts: list[Path]) -> Iterator[Merge]:
+    for file in ours:
+        yield Merge(ours=file, host=None, path=None, status="unpaired")
+    for file in hosts:
+        yield Merge(ours=None, host=file, path=None, status="unpaired")
+
+
+def _why_unpaired(hosts: list[Path], ours: Path, unpaired_ours: list[Path]) -> Iterator[Message]:
+    """Yield for each host without a partner whether no file of ours fits it, or no single one."""
+    our_places = place_by_file(unpaired_ours) if hosts else {}
+    host_places = place_by_file(hosts) if our_places else {}
+    for host in hosts:
+        fitting = [
+            str(file)
+            for file, place in our_places.items()
+            if host in host_places and is_same_place(place, host_places[host])
+        ]
+        text = f"not merged, since {ours} has no file for it."
+        if fitting:
+            text = (
+                f"not merged, since it is unclear whether it goes with {' or '.join(fitting)}. "
+                "Merge it on its own, by naming the two files."
+            )
+        yield Message(subject=str(host), text=text)
 
 
 def require_success(merges: Sequence[Merge]) -> None:
@@ -118,7 +146,7 @@ def _merge_file(files: _MergeFiles, request: Request, warnings: list[Message]) -
     with ExitStack() as open_host:
         host_file = _open_locked(files.host, open_host)
         root = open_host.enter_context(open_hdf(host_file, str(files.host)))
-        plan = plan_merge(new_job(ours, Host(root, str(files.host)), request))
+        plan = plan_merge(new_job(ours, Host(root, str(files.host)), files.flags))
         if plan.objections:
             return _refused(files, plan)
         result = result_of(plan)
@@ -171,9 +199,10 @@ def _open_locked(host: Path, stack: ExitStack) -> IO[bytes]:
 
 
 def _refused(files: _MergeFiles, plan: MergePlan) -> Merge:
+    flag_for_host = plan.job.flag if plan.job.location_word else None
     return replace(
         files.outcome("failed", plan.key_changes),
-        error=refusal_text(plan.job.host.where, plan.objections),
+        error=refusal_text(plan.job.host.where, plan.objections, flag_for_host),
         error_topic=refusal_topic(plan.objections),
     )
 
@@ -192,11 +221,32 @@ def _warnings(plan: MergePlan, result: Contents) -> list[Message]:
         warnings.append(Message(subject=host, text=text))
     inputs = plan.inputs_with_new_draws
     if inputs:
-        flags = " ".join(f"--keep {name}" for name in inputs)
+        flags = " ".join(plan.job.flag("keep", name) for name in inputs)
         text = (
             f"the draws are new in {counted(len(inputs), 'input')} and all that is derived from "
             "those, so a simulation of a few fixed draws moves even where the mean does not. "
             f"To keep the host's, pass {flags}"
         )
-        warnings.append(Message(subject=host, text=text))
-    return warnings
+        warnings.append(Message(subject=host, text=text, topic=("new draws", *inputs)))
+    return [*warnings, *_outdated_warnings(plan)]
+
+
+def _outdated_warnings(plan: MergePlan) -> Iterator[Message]:
+    """Yield a warning if any kept keys only hold on to an older build of ours."""
+    ratios = {decision.name: decision.change.ratio for decision in plan.outdated}
+    if not ratios:
+        return
+    differences = listing(
+        f"{name} ({describe_ratio(ratio)})" if ratio is not None else name
+        for name, ratio in ratios.items()
+    )
+    remedy = "name each in --replace in place of --keep"
+    if plan.job.location_word:
+        flags = " ".join(plan.job.flag("replace", name) for name in ratios)
+        remedy = f"pass {flags}, and keep a patch for its own location with --keep LOCATION:KEY"
+    text = (
+        "--keep holds on to values that an earlier merge wrote and nobody has patched, though "
+        f"this build differs: {differences}. To update them, {remedy}"
+    )
+    largest = max((abs(ratio - 1) for ratio in ratios.values() if ratio is not None), default=0)
+    yield Message(subject=plan.job.host.where, text=text, topic=("outdated", *ratios), size=largest)

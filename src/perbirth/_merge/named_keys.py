@@ -1,26 +1,20 @@
 """The keys that --keep, --replace and --drop name."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 from perbirth._errors import InputError
+from perbirth._merge.flags import HostFlags, KeyFlags
 from perbirth._model import needs
-from perbirth._model.causes import CAUSES
+from perbirth._model.causes import ASFR, CAUSES, SBR
 from perbirth._model.key_names import keys_like, single_key
 from perbirth._text import listing
 
 # By key: True if it was named alone, and False if it was named with its cause.
 _IsNamedAlone = dict[str, bool]
-
-
-@dataclass(frozen=True)
-class KeyFlags:
-    """What the user typed after each flag: parts of the names of keys or causes."""
-
-    keep: tuple[str, ...]
-    replace: tuple[str, ...]
-    drop: tuple[str, ...]
+# The manual's words for two keys, which are no part of those keys' names.
+_ABBREVIATIONS = {"asfr": ASFR.name, "sbr": SBR.name}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,22 +27,38 @@ class NamedKeys:
 
 
 def resolve_flags(
-    flags: KeyFlags, *, ours: Collection[str], earlier: Iterable[str], where: str
+    flags: HostFlags,
+    *,
+    ours: Collection[str],
+    aliases: Mapping[str, str],
+    earlier: Iterable[str],
+    where: str,
 ) -> NamedKeys:
-    """Return the keys that the flags name.
+    """Return the keys that the flags name for one host.
 
-    They may be ``ours``, those of our ``earlier`` merge into the host, or any that a build writes.
+    They may be ``ours``, those of ``earlier`` merges into the host, or any that a build writes.
+    What is said for the host's location is an exception to what is said for all.
     """
     known = dict.fromkeys([*needs.KEYS, *needs.DOCUMENTS, *earlier])
-    finder = _KeyFinder(ours=ours, absent=[key for key in known if key not in ours], where=where)
+    absent = [key for key in known if key not in ours]
+    finder = _KeyFinder(ours=ours, aliases=aliases, absent=absent, where=where)
+    for_all = _keys_by_flag(flags.for_all, finder)
+    for_location = _keys_by_flag(flags.for_location, finder)
+    exceptions = set().union(*for_location.values())
+    return NamedKeys(
+        **{flag: (keys - exceptions) | for_location[flag] for flag, keys in for_all.items()}
+    )
+
+
+def _keys_by_flag(flags: KeyFlags, finder: "_KeyFinder") -> dict[str, set[str]]:
     by_flag = {
         "keep": finder.named_by("keep", flags.keep),
         "replace": finder.named_by("replace", flags.replace),
         "drop": finder.named_by("drop", flags.drop),
     }
     for flag, other_flag in combinations(by_flag, 2):
-        _require_no_conflict(by_flag, flag, other_flag, ours)
-    return NamedKeys(**_without_exceptions(by_flag))
+        _require_no_conflict(by_flag, flag, other_flag, finder.ours)
+    return _without_exceptions(by_flag)
 
 
 def _require_no_conflict(
@@ -80,6 +90,7 @@ class _KeyFinder:
     """Finds keys by a part of their name, or of their cause's."""
 
     ours: Collection[str]
+    aliases: Mapping[str, str]
     absent: Collection[str]  # the keys that this build lacks
     where: str
 
@@ -91,6 +102,8 @@ class _KeyFinder:
         return named
 
     def _named_by_part(self, flag: str, part: str) -> _IsNamedAlone:
+        if part.lower() in _ABBREVIATIONS:
+            return self._names_of(_ABBREVIATIONS[part.lower()])
         among_absent = self._among_absent(part)
         try:
             among_ours = self._among_ours(part)
@@ -104,6 +117,11 @@ class _KeyFinder:
             return among_absent
         names_a_cause = not any(among_ours.values())
         return among_absent | among_ours if names_a_cause else among_ours
+
+    def _names_of(self, quantity: str) -> _IsNamedAlone:
+        """Return a key with its aliases, which are then named together as a cause's keys are."""
+        names = [name for name in self.ours if self.aliases.get(name, name) == quantity]
+        return dict.fromkeys(names, len(names) == 1)
 
     def _among_absent(self, part: str) -> _IsNamedAlone:
         """Return the keys that a part fits among those that this build lacks, however many."""

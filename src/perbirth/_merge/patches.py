@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._artifact.placement import Placement
+from perbirth._artifact.placement import ROUNDING, Placement, as_frame
+from perbirth._merge.host import Host
 from perbirth._merge.job import MergeJob
 from perbirth._merge.outcome import MAY_BE_PATCH, Objection
 from perbirth._merge.rederiving import Rederived, with_case_types
@@ -23,10 +24,9 @@ _LARGEST_FACTOR = 2.0
 _LEAST_SHARE_OF_EVENTS = 0.01
 # The draws are new if the median draw changes by this much, beyond the change of its mean.
 _CHANGE_OF_NEW_DRAWS = 0.01
-# Values with a smaller relative difference are the same but for rounding.
-_ROUNDING = 1e-9
 # Added to a sum that may be zero before it divides.
 _TINY = 1e-300
+LOSES_SPREAD = "loses its uncertainty, since ours is the same in every draw"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +45,7 @@ class ValueChange:
     largest: RatioAtAge | None = None  # where the ratio is farthest from 1
     too_large: RatioAtAge | None = None  # a ratio that suggests a patch
     has_new_draws: bool = False
+    loses_spread: bool = False
     is_document: bool = False
     is_same: bool = False
 
@@ -97,7 +98,7 @@ class _OldAndNew:
         return _ratio(self._new_mean, self._old_mean)
 
     def change(self) -> ValueChange:
-        if np.allclose(self.new, self.old, rtol=_ROUNDING, atol=0):
+        if np.allclose(self.new, self.old, rtol=ROUNDING, atol=0):
             return ValueChange(ratio=1.0, is_same=True)
         new_total = (self._new_mean * self.women).sum()
         old_total = (self._old_mean * self.women).sum()
@@ -177,43 +178,62 @@ def change_avoided(placement: Placement, value: Any, derived: Rederived) -> Valu
     return _compare(placement, old, derived.built[placement.key.name], derived)
 
 
-def change_made(placement: Placement, value: Any, derived: Rederived) -> ValueChange:
-    """Return how a replaced key changes."""
-    old = _host_array(placement, value)
-    to_built = _compare(placement, old, derived.built[placement.key.name], derived)
-    to_result = _compare(placement, old, derived.arrays[placement.key.name], derived)
-    if to_built.too_large:
-        return to_result
-    # The host agrees with our build, so a large change only follows a key that the user kept.
-    return replace(to_result, too_large=None)
+def change_made(placement: Placement, old: Any, new: Any, derived: Rederived) -> ValueChange:
+    """Return how a replaced key changes from the host's value to the new one, of the same shape."""
+    old_array = _host_array(placement, old)
+    to_built = _compare(placement, old_array, derived.built[placement.key.name], derived)
+    to_result = _compare(placement, old_array, derived.arrays[placement.key.name], derived)
+    return replace(
+        to_result,
+        # Where the host agrees with our build, a large change only follows a key that was kept.
+        too_large=to_result.too_large if to_built.too_large else None,
+        loses_spread=placement.has_spread(old) and not placement.has_spread(new),
+        # This compares the cells, since the arrays lack a host's bounds and narrower age groups.
+        is_same=np.allclose(as_frame(new).values, as_frame(old).values, rtol=ROUNDING, atol=0),
+    )
 
 
 def sign_of_patch(job: MergeJob, name: str, change: ValueChange) -> Objection | None:
     """Return why the host's key may be a patch, or ``None`` if nothing suggests it."""
     if change.is_same or job.host.is_untouched(name):
         return None
-    reason = _reason_apart_from_size(job, name, change)
-    if reason:
-        return Objection(grounds=MAY_BE_PATCH, subject=name, text=reason)
-    if change.too_large is None:
+    reasons = _reasons_apart_from_size(job, name, change)
+    topic = None
+    if change.too_large and not reasons:
+        age = change.too_large.age
+        at_ages = f" at ages {age}" if age else ""
+        reasons.append(f"moves more than twofold{at_ages} (x{figure(change.too_large.ratio)})")
+        topic = ("moves at one age" if age else "moves at all ages", change.loses_spread)
+    if change.loses_spread:
+        reasons.append(LOSES_SPREAD)
+    if not reasons:
         return None
-    age = change.too_large.age
-    at_ages = f" at ages {age}" if age else ""
-    return Objection(
-        grounds=MAY_BE_PATCH,
-        subject=name,
-        text=f"moves more than twofold{at_ages} (x{figure(change.too_large.ratio)})",
-        topic="moves at one age" if age else "moves at all ages",
-    )
+    return Objection(grounds=MAY_BE_PATCH, subject=name, text="; ".join(reasons), topic=topic)
 
 
-def _reason_apart_from_size(job: MergeJob, name: str, change: ValueChange) -> str | None:
+def _reasons_apart_from_size(job: MergeJob, name: str, change: ValueChange) -> list[str]:
+    reasons = []
+    past = _kept_or_edited(job.host, name)
+    if past:
+        reasons.append(past)
+    elif change.is_document:
+        reasons.append("differs from ours")
     if any(finding.kind == "definition" and finding.key == name for finding in job.ours.findings):
-        return "ours is not known to count stillbirths from 24 weeks"
-    if job.host.was_kept(name):
-        return "was kept in the last merge"
-    if job.host.was_ours(name):
+        reasons.append(
+            "ours is not known to count stillbirths from 24 weeks, unless you build with the "
+            "file for 24 weeks in stillbirth_ratio_file"
+        )
+    return reasons
+
+
+def _kept_or_edited(host: Host, name: str) -> str | None:
+    """Return what the user has done with a key that protects it, if anything."""
+    if name in host.history.kept:
+        last_merge = host.record.merge if host.record else None
+        when = "the last" if last_merge and name in last_merge.kept else "an earlier"
+        return f"was kept in {when} merge"
+    if host.was_just_edited(name):
         return "was edited since the last merge"
-    if change.is_document:
-        return "differs from ours"
+    if name in host.history.edited:
+        return "was edited after an earlier merge"
     return None

@@ -58,6 +58,19 @@ class MergePlan:
             if not isinstance(self.roles.replaced[decision.name].key.rule, Term)
         ]
 
+    @property
+    def outdated(self) -> list[KeyDecision]:
+        """The kept keys that are no patches, but ours from a build that this one differs from."""
+        host = self.job.host
+        build_checksums = self.job.ours.provenance.checksums
+        return [
+            decision
+            for decision in self.decisions
+            if decision.name in self.roles.kept and host.has_our_values(decision.name)
+            if host.history.written[decision.name] != build_checksums[decision.name]
+            if not decision.change.is_same
+        ]
+
     @cached_property
     def objections(self) -> list[Objection]:
         """All that stands against the merge, beginning with the keys that have no role."""
@@ -68,10 +81,9 @@ class MergePlan:
         objections += stale_keys.left_stale(self.leftovers)
         objections += stale_keys.counted_twice(self.job)
         if not self.shared_draws:
-            replaced = listing(self.roles.replaced, 3)
-            objections.append(
-                Objection(grounds=DOES_NOT_FIT, subject=replaced, text="no draw is in them all")
-            )
+            first, *others = self.roles.replaced
+            text = f"no draw is in this key and in all of {listing(others, 3)}"
+            objections.append(Objection(grounds=DOES_NOT_FIT, subject=first, text=text))
         return objections
 
 

@@ -10,9 +10,11 @@ from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.provenance import InputSeries, MergeRecord, Provenance
 from perbirth._artifact.reading import own_keys
 from perbirth._errors import ArtifactError
+from perbirth._merge.history import HISTORY_FIELD, History
 from perbirth._merge.host import Host
+from perbirth._merge.job import MergeJob
 from perbirth._merge.planning import MergePlan
-from perbirth._merge.stale_keys import residual_holds
+from perbirth._merge.stale_keys import could_be_built, perhaps_counted_twice, residual_holds
 from perbirth._model import structure
 from perbirth._model.findings import Finding, new_finding
 from perbirth._validation.run import check_stored
@@ -92,7 +94,7 @@ def _merge_record(plan: MergePlan) -> MergeRecord:
     accounted_for.update(structure.STRUCTURE_KEYS)
     aliases_of_population = job.ours.provenance.checksums.keys() - accounted_for
     placements = plan.roles.replaced | plan.roles.kept_placements
-    return MergeRecord(
+    record = MergeRecord(
         left_out=sorted({*plan.roles.left_out, *aliases_of_population}),
         kept=plan.roles.kept,
         averaged=plan.derived.averaged,
@@ -104,6 +106,41 @@ def _merge_record(plan: MergePlan) -> MergeRecord:
         draws=plan.shared_draws,
         residual_holds=sorted(residual_holds(job)),
         population=women[year_indices].tolist(),
+    )
+    return record.model_copy(update={HISTORY_FIELD: _history(plan).model_dump()})
+
+
+def _watched_keys(job: MergeJob) -> list[str]:
+    """Return the host's keys that this or a later merge could overwrite."""
+    return [key for key in job.host.nodes if key in job.names or could_be_built(job, key)]
+
+
+def _history(plan: MergePlan) -> History:
+    """Return the host's history with this merge added, also for the keys that this build lacks."""
+    job = plan.job
+    host = job.host
+    new_values = {name: value for name, value in plan.values.items() if name not in plan.roles.kept}
+    staying = [
+        key for key in _watched_keys(job) if key not in new_values and key not in plan.dropped
+    ]
+    checksums = {key: host.checksum_of(key) for key in staying}
+    checksums |= {name: checksum(value) for name, value in new_values.items()}
+
+    # A key that only happens to equal this build's stays protected, since the next may differ.
+    given_up = (job.named.replace | job.named.drop).intersection(new_values)
+    protectable = (checksums.keys() & host.nodes.keys()) - given_up
+    kept = protectable.intersection([*host.history.kept, *job.named.keep])
+    edited = protectable.intersection(host.history.edited)
+    edited.update(filter(host.was_just_edited, protectable))
+
+    written = {key: host.history.written[key] for key in filter(host.has_our_values, staying)}
+    written |= {name: job.ours.provenance.checksums[name] for name in new_values.keys() - edited}
+    return History(
+        checksums=dict(sorted(checksums.items())),
+        written=dict(sorted(written.items())),
+        kept=sorted(kept),
+        edited=sorted(edited),
+        perhaps_in_residual=perhaps_counted_twice(job),
     )
 
 

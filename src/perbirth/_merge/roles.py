@@ -44,22 +44,35 @@ def assign_roles(job: MergeJob) -> KeyRoles:
     """Return the roles that follow from the flags and from the shapes of the host's keys."""
     kept = [name for name in job.host_values if name in job.named.keep]
     kept_by_quantity = {job.ours.original_of(name): name for name in kept}
-    roles = KeyRoles(kept=kept, kept_placements=_placements_of_kept(job, kept))
+    roles = KeyRoles(kept=kept, kept_placements=_placements(job, kept))
     for name in job.host_values:
         if name in kept:
             continue
         kept_twin = kept_by_quantity.get(job.ours.original_of(name))
-        if kept_twin:
-            reason = f"the host's own; our formulas take the kept {kept_twin}"
+        if kept_twin and not _follows_twin(job, name, kept_twin):
+            whose = "from an earlier merge" if job.host.has_our_values(name) else "the host's own"
+            reason = f"{whose}; our formulas take the kept {kept_twin}"
             roles = roles.leaving_out([name], reason)
         else:
             roles = _with_replaced(roles, job, name)
     return roles
 
 
-def _placements_of_kept(job: MergeJob, kept: list[str]) -> dict[str, Placement]:
+def _follows_twin(job: MergeJob, name: str, kept_twin: str) -> bool:
+    """Return whether a key gets the values of the kept key that is its quantity's other name."""
+    if name in job.named.replace:
+        return True
+    with_draws = [
+        key for key, placed in _placements(job, [name, kept_twin]).items() if placed.draws
+    ]
+    lacks_room_for_draws = with_draws == [kept_twin]
+    return job.host.is_untouched(name) and not lacks_room_for_draws
+
+
+def _placements(job: MergeJob, names: list[str]) -> dict[str, Placement]:
+    """Return the placements of those of the host's keys whose rows go with ours."""
     placements = {}
-    for name in kept:
+    for name in names:
         key = job.ours.declaration_of(name)
         if key is None:
             continue
@@ -114,7 +127,7 @@ def read_kept_inputs(job: MergeJob, roles: KeyRoles, extent: shapes.ResultExtent
             continue
         in_use = arrays.setdefault(job.ours.original_of(name), array)
         if not np.array_equal(in_use, array):
-            roles = roles.leaving_out([name], "the host's own; our formulas take its kept alias")
+            roles = roles.leaving_out([name], "our formulas take its kept alias")
     return KeptInputs(arrays, roles)
 
 

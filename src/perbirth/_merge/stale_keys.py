@@ -31,16 +31,24 @@ def _leftover(job: MergeJob, key: str, changed: Collection[str]) -> KeyChange | 
     """Return what becomes of a host's key, or ``None`` if it has nothing to do with ours."""
     if key in job.named.drop:
         return KeyChange(key, "dropped")
-    if job.host.was_ours(key):
+    if job.host.was_in_last_merge(key):
         note = "from an earlier merge, and not in this build"
         return KeyChange(key, "kept" if key in job.named.keep else "refused", note=note)
-    if key in needs.KEY_NAMES or key.startswith("covariate.stillbirth_"):
+    if could_be_built(job, key):
         return KeyChange(key, "kept", note="not in this build, so it may not go with ours")
     sources = _measures_of_same_cause(key, changed)
     if sources:
         note = f"the host's own, and may be derived from {listing(sources, 2)}"
         return KeyChange(key, "kept", note=note)
     return None
+
+
+def could_be_built(job: MergeJob, key: str) -> bool:
+    """Return whether another build could write a key of this name into the host."""
+    if key in structure.STRUCTURE_KEYS or key == structure.FINDINGS:
+        return False
+    is_known = key in needs.KEY_NAMES or key in job.host.history.checksums
+    return is_known or key.startswith("covariate.stillbirth_")
 
 
 def _measures_of_same_cause(key: str, names: Iterable[str]) -> list[str]:
@@ -98,7 +106,7 @@ def _host_residual_holds(job: MergeJob, staying: set[str]) -> set[str]:
         return set()
     if record.merge and record.merge.residual_holds is not None:
         return set(record.merge.residual_holds)
-    if any(job.host.was_ours(name) for name in staying):
+    if any(job.host.was_in_last_merge(name) for name in staying):
         return _in_residual_beside(record.settings.causes)
     return set()
 
@@ -111,12 +119,12 @@ def counted_twice(job: MergeJob) -> list[Objection]:
             text = (
                 "its deaths would count twice, since the residual of the earlier merge includes "
                 "them. Build with the residual and do not keep the old one, or pass "
-                f"--drop {RESIDUAL.name}."
+                f"{job.flag('drop', RESIDUAL.name)}."
             )
         elif _death_keys_in_host(job, cause) - job.named.drop:
             text = (
                 "its deaths would count twice, since the residual includes them. Build with that "
-                f"cause, or pass --drop {cause}."
+                f"cause, or pass {job.flag('drop', cause)}."
             )
         else:
             continue
@@ -125,11 +133,20 @@ def counted_twice(job: MergeJob) -> list[Objection]:
 
 
 def perhaps_counted_twice(job: MergeJob) -> list[str]:
-    """Return our causes that are new to the host, if it keeps a residual of unknown parts."""
-    if job.host.record or not _staying_residual(job):
+    """Return the causes that merges have brought to a host that keeps a residual of its own.
+
+    The parts of that residual are unknown, so it may include their deaths.
+    """
+    if all(map(job.host.has_our_values, _staying_residual(job))):
         return []
-    return [
+    from_earlier = [
+        cause
+        for cause in job.host.history.perhaps_in_residual
+        if cause in job.ours.causes or _death_keys_in_host(job, cause) - job.named.drop
+    ]
+    new = [
         cause.name
         for cause in job.ours.selection
         if cause.claims and not _death_keys_in_host(job, cause.name)
     ]
+    return list(dict.fromkeys(from_earlier + new))

@@ -29,7 +29,9 @@ def write_merged(
     """Write to the new file all that the host has, with our keys in and the dropped keys out."""
     to_write = {key: value for key, value in result.stored.items() if key not in plan.roles.kept}
     edits = _HostEdits(written=_node_paths(to_write), dropped=_node_paths(plan.dropped))
-    with h5py.File(io.BytesIO(render(to_write)), "r") as ours:
+    with h5py.File(io.BytesIO(render(to_write)), "r+") as ours:
+        for key in plan.roles.replaced:
+            _keep_series(plan.job.host.nodes[key], ours[key.replace(".", "/")])
         try:
             with _open_for_writing(new_file, "w") as target:
                 edits.combine(host=plan.job.host.root, ours=ours, target=target, path=())
@@ -39,6 +41,16 @@ def write_merged(
             _copy_bytes(host_file, new_file)
             with _open_for_writing(new_file, "r+") as target:
                 edits.apply_in_place(ours, target)
+
+
+def _keep_series(host_node: Any, our_node: Any) -> None:
+    """Make pandas read our frame of one column as a Series, if the host's key is one."""
+    if host_node.attrs.get("pandas_type") != b"series_table":
+        return
+    for attribute in ("pandas_type", "table_type"):
+        kind = our_node.attrs[attribute].replace(b"frame", b"series")
+        # PyTables gives pandas text only for a string that is UTF-8 and has a fixed length.
+        our_node.attrs.create(attribute, kind, dtype=h5py.string_dtype("utf-8", len(kind)))
 
 
 def _node_paths(keys: Iterable[str]) -> set[_NodePath]:
