@@ -18,6 +18,7 @@ from perbirth._cli import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(<!-- not run.*\n)?```(sh|python)\n((?s:.*?))```")
+SHOWING_REAL_OUTPUT = ("README.md", "tutorial.md")
 # .ci/run runs the make targets but the benchmark, which is below; test_install.py installs.
 SET_UP = re.compile(
     r"^(make (demo|test|lint|benchmark)|source \.venv/|pip install ).*$", re.MULTILINE
@@ -57,6 +58,7 @@ def run(demo, ihme, tmp_path, request):
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
 def test_the_commands_of_a_page(page, run, request):
+    printed = ""
     for skipped, language, text in BLOCK.findall(page.read_text()):
         variables = (
             {"SCHEDULER": request.getfixturevalue("cluster").address}
@@ -66,6 +68,12 @@ def test_the_commands_of_a_page(page, run, request):
         if not skipped:
             result = run(language, SET_UP.sub("", text), **variables)
             assert result.returncode == 0, text + result.stdout + result.stderr
+            printed += result.stdout + result.stderr
+    if page.name in SHOWING_REAL_OUTPUT:
+        # A page may wrap a long line, and leave lines out.
+        shown = "...".join(re.findall(r"```text\n(.*?)```", page.read_text(), re.DOTALL))
+        for passage in shown.split("..."):
+            assert passage.strip() and " ".join(passage.split()) in " ".join(printed.split())
 
 
 @pytest.mark.parametrize("command", ["", *main.commands])
@@ -77,14 +85,6 @@ def test_each_help_has_an_example_that_runs(command, cli, run):
         example = "perbirth demo extracts\n" + example
     # The example of diff compares two places, which differ.
     assert run("sh", example).returncode == (command == "diff")
-
-
-def test_the_readme_shows_real_output(cli, tmp_path):
-    cli("demo", tmp_path, "--public", "--locations", 1)
-    cli("build", tmp_path / "download.zip", "--preset", "public", "-o", tmp_path)
-    lines = cli("summary", tmp_path / "demoland.hdf").stdout.splitlines()
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1].splitlines()
-    assert len(shown) > 5 and set(shown) - {"..."} <= set(lines)
 
 
 def test_the_benchmark_runs(run):
