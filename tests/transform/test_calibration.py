@@ -1,6 +1,7 @@
 """The setting calibration fits a location's series to its own figures."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -243,6 +244,9 @@ def test_every_command_says_that_the_numbers_are_no_longer_gbds(fitted, cli, tmp
     for command in (["show"], ["validate", "--simulants", 0], ["summary"]):
         assert "no longer GBD's" in cli(*command, path).stdout
         assert "no longer GBD's" not in cli(*command, fitted / "demoland.hdf").stdout
+    shutil.copy(path, tmp_path / "fourth.hdf")
+    overview = cli("validate", fitted, tmp_path / "fourth.hdf", "--simulants", 0).stdout
+    assert "no longer GBD's: Examplia" in overview
     cli("report", path, "-o", tmp_path / "report.html")
     assert "no longer GBD" in (tmp_path / "report.html").read_text().split("<details>")[0]
     records = json.loads(cli("show", path, "--format", "json").stdout)["calibration"]

@@ -14,7 +14,7 @@ from perbirth._cli.options import artifacts_argument, jobs_option, json_flag, re
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
 from perbirth._messages import FEW, Message, said_once
 from perbirth._model.causes import CAUSES
-from perbirth._text import counted, figure, printable, share_in_words
+from perbirth._text import counted, figure, listing, printable, share_in_words
 from perbirth._validation.limits import DEFAULT_SIMULANTS, MOST_SIMULANTS
 from perbirth._validation.verdicts import (
     MEASURES,
@@ -62,6 +62,8 @@ def _is_artifact_only(comparison: Comparison, validation: Validation) -> bool:
 def _print_comparisons(validation: Validation) -> None:
     draws = "over the results' draws" if validation.draw is None else f"at draw {validation.draw}"
     say(f"Numbers a year {draws}, with {counted(validation.simulants, 'simulant')}.")
+    if validation.calibrated:
+        say("The column 'GBD' has the calibrated rates, which are no longer GBD's.")
     number_headings = ("GBD", "expected", "simulated")
     headings = ("cause", "measure", *number_headings, "verdict")
     rows = [_as_row(comparison, validation) for comparison in validation.comparisons]
@@ -129,6 +131,12 @@ def _print_overview(validations: Sequence[Validation]) -> None:
     )
 
 
+def _print_calibrated(validations: Sequence[Validation]) -> None:
+    locations = [validation.location for validation in validations if validation.calibrated]
+    if locations:
+        say(f"Calibrated, and so no longer GBD's: {listing(locations)}.")
+
+
 def _print_errors(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
     """Print on stderr why files could not be validated, once for those that fail alike."""
     errors = [
@@ -153,6 +161,7 @@ def _print_as_text(
             _print_validation(validation)
     else:
         _print_overview(validations)
+        _print_calibrated(validations)
     _print_errors(paths, results)
     if len(results) > 1:
         _print_counts(validations, len(results))

@@ -55,6 +55,7 @@ def run_validation(
         steps_not_checked=counted.steps_not_checked,
         notes=(*counted.notes, *notes),
         share_of_deaths_lost=artifact.share_of_deaths_lost,
+        calibrated=bool(contents.provenance.calibration),
     )
 
 

@@ -180,6 +180,8 @@ class Validation:
     share_of_deaths_lost: float | None = None
     # How many steps of the graph a user's results leave untested. ``not_checked`` names them.
     steps_not_checked: int = 0
+    # Whether the rates that it is compared with were scaled to the location's own figures.
+    calibrated: bool = False
 
     @property
     def verdict(self) -> Verdict:
