@@ -105,7 +105,7 @@ def test_the_numbers_are_right_and_names_stay_text(visit, cli, tmp_path):
     ]
     # 3,600 deaths of 50.3 years each, by the default life table, and 3,240 YLDs.
     row = page.locator("#summary tbody tr", has_text="Sepsis").inner_text().split()
-    assert row[1::2] == ["0.224", "190", "0.366"]
+    assert row[1:] == ["0.224", "190", "0.366"]  # a single draw has no intervals
     # 25,650 deaths in 1,894,737 live births.
     assert page.locator("#mortality tbody tr").last.inner_text().split()[:2] == ["Total", "1,354"]
 
