@@ -64,7 +64,7 @@ def _digits(estimate: Estimate) -> Floats:
 def _warning(inputs: Inputs, year_indices: Sequence[int], estimates: Sequence[Estimate]) -> Note:
     years = np.isin(range(len(inputs.years)), year_indices)
     named = [estimate.series for estimate in estimates[:_MOST_SERIES_NAMED]]
-    series = "; ".join(gbd.describe(named, with_names=True))
+    series = "; ".join(gbd.describe(named))
     if len(estimates) > len(named):
         series += f" and {len(estimates) - len(named)} more series"
     message = (

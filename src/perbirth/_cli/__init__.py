@@ -27,13 +27,17 @@ from perbirth._version import __version__
 )
 @click.version_option(__version__, prog_name="perbirth")
 def main() -> None:
-    """Turn GBD extracts into per-birth parameters of maternal disorders, as Vivarium artifacts.
+    """Work out the risks of maternal disorders per birth, from the Global Burden of Disease (GBD).
 
-    Exit status: 0 done, 1 bad input or a failed check, 2 wrong usage.
+    An extract is a file of GBD estimates. `build` reads extracts, and writes an artifact for each
+    location: one file with its parameters, which the other commands and Vivarium simulations read.
+    Each parameter has many draws, which are possible values whose spread gives its interval.
+
+    The exit status is 0 when done, 1 for bad input or a failed check, and 2 for wrong usage.
 
     \b
     Example:
       perbirth demo extracts
       perbirth build extracts -o artifacts
-      perbirth validate artifacts/demoland.hdf
+      perbirth summary artifacts/demoland.hdf
     """

@@ -122,7 +122,13 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
 
 @click.command()
 @click.argument("extracts", nargs=-1, type=PATH, metavar="[EXTRACT]...")
-@click.option("-o", "--output-dir", type=PATH, metavar="DIR", help="Default: artifacts.")
+@click.option(
+    "-o",
+    "--output-dir",
+    type=PATH,
+    metavar="DIR",
+    help="The folder to write to. Default: artifacts.",
+)
 @click.option(
     "-l",
     "--location",
@@ -131,36 +137,58 @@ def _print_outcomes(outcomes: Sequence[Outcome], as_json: bool, error: Exception
     metavar="NAME_OR_ID",
     help="A name, an ISO code or an id. Repeat for several; default: all.",
 )
-@years_option("2021, 2019-2021, 2015,2020 or all. Default: the latest.", allows_words=True)
+@years_option(
+    "The years to build: 2021, 2019-2021, 2015,2020 or all. Default: the latest.", allows_words=True
+)
 @cause_list
 @click.option(
     "--draws",
     type=click.IntRange(min=1),
     metavar="N",
-    help="The lowest-numbered N. Default: all, or 250 if there are none.",
+    help="Keep the first N draws. Default: all, or 250 sampled ones if the extracts have none.",
 )
-@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For sampling. Default: 0.")
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="The seed for sampled draws. Default: 0.",
+)
 @click.option(
     "--override",
     "overrides",
     multiple=True,
     type=PATH,
     metavar="PATH",
-    help="An extract that replaces the series it holds.",
+    help="An extract whose figures win over those of the others.",
 )
-@lifetime_flag("Add acute and lifetime YLDs per case. Needs c370's YLDs at ages 55 to 95+ too.")
+@lifetime_flag(
+    "Add the years lived with disability (YLDs) over a case's whole life. This needs the YLDs of "
+    "obstructed labor at ages 55 to 95+ too."
+)
 @config_option
 @preset_option
-@click.option("--strict", is_flag=True, help="Fail, and do not write, a location with a warning.")
-@click.option("--force", is_flag=True, help="Rebuild what is up to date, unreadable or edited.")
+@click.option(
+    "--strict", is_flag=True, help="Do not write a location that has a warning, and exit with 1."
+)
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Also replace an artifact that is up to date, unreadable or edited.",
+)
 @jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Build on the Dask cluster at this address.")
 @json_flag
-@click.option("-v", "--verbose", is_flag=True, help="Log each file, and findings below warnings.")
+@click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    help="Log each file read, each assumption, and each location's own warnings.",
+)
 def build(as_json: bool, verbose: bool, **options: Any) -> None:
     """Write one artifact for each location.
 
-    An EXTRACT is a file or a folder of files. A location whose artifact is up to date is skipped.
+    An EXTRACT is a file of GBD estimates, or a folder of such files. A location whose artifact is
+    up to date is skipped.
 
     From the GBD Results Tool, one download is enough with --preset public. Select the measures
     Deaths, YLLs, Incidence, YLDs and Maternal mortality ratio; the metrics Number and Rate;

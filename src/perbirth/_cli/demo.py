@@ -15,7 +15,7 @@ from perbirth._cli.options import PATH, years_option
     show_default=True,
     type=click.IntRange(1, 9999),
     metavar="N",
-    help="How many places.",
+    help="How many locations to invent.",
 )
 @click.option(
     "--draws",
@@ -23,7 +23,7 @@ from perbirth._cli.options import PATH, years_option
     show_default=True,
     type=click.IntRange(1, 3000),
     metavar="N",
-    help="How many draws.",
+    help="How many draws of each number.",
 )
 @years_option("A year, a range or a list.", default="2023", show_default=True)
 @click.option(
@@ -32,7 +32,8 @@ from perbirth._cli.options import PATH, years_option
 def demo(folder: Path, locations: int, draws: int, years: tuple[int, ...], public: bool) -> None:
     """Write invented extracts to try perbirth on.
 
-    One draw of Demoland has more sepsis deaths than cases, to show what a clip looks like.
+    Without --public, one draw of Demoland has more deaths from sepsis than cases. That is on
+    purpose, to show the warning that a build then gives.
 
     \b
     Example:

@@ -155,7 +155,7 @@ def _as_json(differences: Differences, rtol: float) -> dict[str, object]:
 def diff(a: Path, b: Path, rtol: float, jobs: int | None, as_json: bool) -> None:
     """Compare two Vivarium artifacts, or two folders.
 
-    Exit status 0 only when everything was compared and is the same; otherwise 1.
+    The exit status is 0 if everything was compared and is the same, and otherwise 1.
 
     \b
     Example:

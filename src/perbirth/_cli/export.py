@@ -11,16 +11,24 @@ from perbirth._cli.terminal import progress_of_many
 @click.command()
 @artifacts_argument
 @click.option(
-    "-o", "--output", required=True, type=PATH, metavar="FILE", help="A .csv, .xlsx or .parquet."
+    "-o",
+    "--output",
+    required=True,
+    type=PATH,
+    metavar="FILE",
+    help="The .csv, .xlsx or .parquet file to write.",
 )
 @click.option(
     "--key",
     "keys",
     multiple=True,
     metavar="KEY",
-    help="A part of the keys' names. Repeat for more; default: all that are by year.",
+    help="Write only the keys whose names have this part. Repeat for more. Default: all the keys "
+    "that have values by year.",
 )
-@click.option("--all-draws", is_flag=True, help="A row for each draw, not the mean and interval.")
+@click.option(
+    "--all-draws", is_flag=True, help="Write a row for each draw, and not the mean and interval."
+)
 @jobs_option
 def export(
     artifacts: tuple[Path, ...],
@@ -31,8 +39,8 @@ def export(
 ) -> None:
     """Write artifacts as one table, for R or a spreadsheet.
 
-    An ARTIFACT may be a folder. Each row has a location, year, age group and key, with the mean and
-    95% interval over the draws.
+    An ARTIFACT may be a folder. A key is the name of one of its parameters. Each row has a
+    location, year, age group and key, with the mean and 95% interval over the draws.
 
     \b
     Example:

@@ -18,7 +18,7 @@ from perbirth._model.causes import CAUSES
     required=True,
     type=click.IntRange(min=1),
     metavar="ID",
-    help="Repeat for several.",
+    help="The GBD id of a location. Repeat for several.",
 )
 @click.argument("more_locations", nargs=-1, type=click.IntRange(min=1), metavar="[ID]...")
 @years_option("A year, a range or a list.", required=True)
@@ -27,10 +27,10 @@ from perbirth._model.causes import CAUSES
     required=True,
     type=click.IntRange(min=1),
     metavar="N",
-    help="9 is GBD 2021, and 16 is GBD 2023.",
+    help="The round of GBD: 9 is GBD 2021, and 16 is GBD 2023.",
 )
 @click.option(
-    "-o", "--output-dir", required=True, type=PATH, metavar="DIR", help="For the extracts."
+    "-o", "--output-dir", required=True, type=PATH, metavar="DIR", help="The folder to write to."
 )
 @cause_list
 @lifetime_flag("Pull what `build --lifetime-ylds` needs too.")

@@ -53,14 +53,25 @@ def _print_ending(results: list[Merge], as_json: bool, error: Exception | None) 
     required=True,
     type=OUTPUT,
     metavar="OUT",
-    help="A file or folder/. It may be HOST.",
+    help="The file to write, or a folder with / at its end. It may be HOST itself.",
 )
 @click.option(
-    "--keep", multiple=True, metavar="KEY", help="Keep the host's, and derive the rest from it."
+    "--keep",
+    multiple=True,
+    metavar="KEY",
+    help="Keep the host's values, and work out again the keys that follow from them.",
 )
-@click.option("--replace", multiple=True, metavar="KEY", help="Even if it may be a patch.")
 @click.option(
-    "--drop", multiple=True, metavar="KEY", help="Remove the host's: it is stale, or unfit."
+    "--replace",
+    multiple=True,
+    metavar="KEY",
+    help="Replace the host's values, even if they look like a deliberate correction.",
+)
+@click.option(
+    "--drop",
+    multiple=True,
+    metavar="KEY",
+    help="Remove a key of the host's that no longer fits the new ones.",
 )
 @click.option(
     "--same-place",
@@ -69,12 +80,15 @@ def _print_ending(results: list[Merge], as_json: bool, error: Exception | None) 
     help="Confirm the host of a name that a state and a country share.",
 )
 @click.option("--dry-run", is_flag=True, help="Print what would happen, and write nothing.")
-@click.option("--force", is_flag=True, help="Replace an OUT that is not HOST.")
+@click.option("--force", is_flag=True, help="Overwrite OUT if it exists and is not HOST.")
 @json_flag
 def merge(ours: Path, host: Path, output: str, as_json: bool, **options: Any) -> None:
-    """Put our keys into a simulation's own artifact.
+    """Put the parameters into a simulation's own artifact.
 
-    OURS and HOST are two files, or two folders whose files are paired by name or place. A unique
+    OURS is an artifact that perbirth built, and HOST is the simulation's. A KEY is the name of one
+    table in them.
+
+    They are two files, or two folders whose files are paired by name or place. A unique
     part of a KEY is enough, and a cause's name stands for all its keys. LOCATION:KEY names a key
     for one location alone, as in --keep Pakistan:obstructed.yld_rate.
 

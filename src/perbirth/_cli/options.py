@@ -16,7 +16,10 @@ PATH = click.Path(path_type=Path, readable=False)
 OUTPUT = click.Path(readable=False)  # as it was typed, with any slash at its end
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON for a script.")
 config_option = click.option(
-    "--config", type=PATH, metavar="FILE", help="Settings, in YAML. Flags win."
+    "--config",
+    type=PATH,
+    metavar="FILE",
+    help="A YAML file of settings. A flag wins over the file.",
 )
 artifacts_argument = click.argument(
     "artifacts", nargs=-1, required=True, type=PATH, metavar="ARTIFACT..."
@@ -27,7 +30,7 @@ cause_list = click.option(
     multiple=True,
     type=click.Choice([*CAUSES, "all"], case_sensitive=False),
     metavar="NAME",
-    help=f"Repeat for several; default: all. One of {', '.join(CAUSES)}.",
+    help=f"A cause to include. Repeat for several. Default: all of {', '.join(CAUSES)}.",
 )
 
 
@@ -54,8 +57,8 @@ preset_option = click.option(
     "--preset",
     multiple=True,
     type=click.Choice(list(PRESETS)),
-    help="Settings for a public download, or for IHME's MNCNH simulation. Repeat for both. "
-    "--config wins.",
+    help="Use the settings for a public download (public), or for IHME's maternal and newborn "
+    "simulation (mncnh). Repeat for both. A --config file wins over them.",
 )
 
 
@@ -69,7 +72,7 @@ jobs_option = click.option(
     "--jobs",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Default: the cores, when there is enough work.",
+    help="How many processes to use. Default: one for each core, if there is enough work.",
 )
 
 
@@ -79,9 +82,11 @@ def results_options(command: _Command) -> _Command:
         "--results",
         type=PATH,
         metavar="PATH",
-        help="Check your own simulation: a results folder of IHME's, or one table.",
+        help="Check your own simulation's counts, in one table or in a results folder of IHME's.",
     )
     scenario = click.option(
-        "--scenario", metavar="NAME", help="Of the results. Default: the only one, or baseline."
+        "--scenario",
+        metavar="NAME",
+        help="The scenario to check in those results. Default: the only one, or baseline.",
     )
     return results(scenario(command))

@@ -21,12 +21,17 @@ from perbirth._cli.terminal import showing_progress
     help="The page to write.",
 )
 @results_options
-@click.option("--draw", type=click.IntRange(min=0), metavar="K", help="As for validate.")
+@click.option(
+    "--draw",
+    type=click.IntRange(min=0),
+    metavar="K",
+    help="The draw to simulate. Default: the first. With --results, the draw that you ran.",
+)
 @jobs_option
 def report(artifacts: tuple[Path, ...], output: str, jobs: int | None, **options: Any) -> None:
     """Write one self-contained HTML page with plots.
 
-    An ARTIFACT may be a folder. Needs the 'report' extra.
+    An ARTIFACT may be a folder. This needs the extra "report": pip install ".[report]".
 
     \b
     Example:

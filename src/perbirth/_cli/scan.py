@@ -15,6 +15,7 @@ from perbirth._cli.options import PATH, config_option, json_flag, preset_option
 from perbirth._cli.terminal import print_json, say
 from perbirth._messages import Message, said_once
 from perbirth._model.causes import CAUSES
+from perbirth._model.needs import ids_named_in
 from perbirth._text import counted, spans
 
 if TYPE_CHECKING:
@@ -115,6 +116,18 @@ def _print_scan(files: list[FileSummary], locations: list[Readiness]) -> None:
         say(f"\n{message}")
     if not locations:
         say("\nNo location has anything that a build can use.")
+    _print_names_of_ids(files, locations)
+
+
+def _print_names_of_ids(files: list[FileSummary], locations: list[Readiness]) -> None:
+    entries = {entry for file in files for entry in file.usable}
+    for readiness in locations:
+        entries.update(*readiness.missing.values())
+    entities = ids_named_in(entries)
+    if entities:
+        say("\nGBD's ids above stand for:")
+    for entity in entities:
+        say(f"  {entity.code_and_name}")
 
 
 @click.command()
@@ -126,6 +139,8 @@ def scan(
     extracts: tuple[Path, ...], config: Path | None, preset: tuple[str, ...], as_json: bool
 ) -> None:
     """Say what each file is, and what can be built.
+
+    An EXTRACT is a file of GBD estimates, or a folder of such files. Nothing is written.
 
     \b
     Example:

@@ -17,6 +17,7 @@ from perbirth._cli.terminal import print_csv, print_json, print_table, say
 from perbirth._model import gbd
 from perbirth._model.findings import Finding, summarize
 from perbirth._model.key_names import single_key
+from perbirth._model.needs import ids_named_in
 from perbirth._text import figure, listing, shortened, spans
 
 if TYPE_CHECKING:
@@ -220,6 +221,8 @@ def _print_key_heading(details: _KeyDetails, artifact: AnyArtifact) -> None:
     say(f"  {_meaning_with_unit(view)}")
     if view.formula:
         say(f"  = {view.formula}")
+        for entity in ids_named_in([view.formula]):
+            say(f"  where {entity.code} is {entity.names[0]}")
     for name in view.derived_from:
         say(f"  from {name}")
     for series in details.series:
@@ -282,7 +285,10 @@ def _readable_value(value: object) -> object:
 @click.argument("artifact", type=PATH)
 @click.argument("key", required=False)
 @click.option(
-    "--draw", type=click.IntRange(min=0), metavar="K", help="One draw, not the mean and interval."
+    "--draw",
+    type=click.IntRange(min=0),
+    metavar="K",
+    help="Show draw K, and not the mean and interval.",
 )
 @click.option(
     "--format",
@@ -292,9 +298,10 @@ def _readable_value(value: object) -> object:
     type=click.Choice(["table", "csv", "json"]),
 )
 def show(artifact: Path, key: str | None, draw: int | None, form: str) -> None:
-    """Look inside any Vivarium artifact, or at one key.
+    """List what an artifact holds, or show one of its tables.
 
-    A unique part of KEY is enough, such as sepsis.fatality.
+    A KEY is the name of one table, and a unique part of it is enough, such as sepsis.fatality.
+    The ARTIFACT may be any that Vivarium reads.
 
     \b
     Example:

@@ -77,14 +77,24 @@ def _lines_of_cell(cell: FigureText, on_one_line: bool) -> list[str]:
 
 @click.command()
 @artifacts_argument
-@click.option("--by-age", is_flag=True, help="The nine age groups too.")
-@click.option("--by-timing", is_flag=True, help="Postpartum and antepartum hemorrhage too.")
-@click.option("--pool", metavar="NAME", help="Add rows for all the artifacts together.")
+@click.option("--by-age", is_flag=True, help="Add rows for the nine age groups.")
 @click.option(
-    "-o", "--output", type=PATH, metavar="FILE", help="All measures, as .csv, .xlsx or .parquet."
+    "--by-timing", is_flag=True, help="Add rows for hemorrhage after the birth and before it."
 )
 @click.option(
-    "--all-draws", is_flag=True, help="With -o: a row for each draw, a column for each measure."
+    "--pool", metavar="NAME", help="Add rows for all the artifacts together, under this name."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FILE",
+    help="Write every measure to a .csv, .xlsx or .parquet file.",
+)
+@click.option(
+    "--all-draws",
+    is_flag=True,
+    help="With -o, write a row for each draw and a column for each measure.",
 )
 @jobs_option
 def summary(
@@ -96,7 +106,9 @@ def summary(
     all_draws: bool,
     jobs: int | None,
 ) -> None:
-    """Cases, deaths and DALYs of each cause: a year, per birth and per case.
+    """Give the cases, deaths and DALYs of each cause.
+
+    The figures are a year, per birth and per case. DALYs are disability-adjusted life years.
 
     An ARTIFACT may be a folder. Without -o it prints the main measures of each location. Read
     the notes that come with the table before you cite it.

@@ -195,14 +195,20 @@ def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]
     show_default=True,
     type=click.IntRange(0, MOST_SIMULANTS),
     metavar="N",
-    help=f"Pregnancies to simulate for each artifact: 0 for none, at most {MOST_SIMULANTS:,}.",
+    help="How many pregnancies to simulate for each artifact. Give 0 for none.",
 )
-@click.option("--seed", default=0, type=click.IntRange(min=0), metavar="N", help="Default: 0.")
+@click.option(
+    "--seed",
+    default=0,
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="The simulation's seed. Default: 0.",
+)
 @click.option(
     "--draw",
     type=click.IntRange(min=0),
     metavar="K",
-    help="To simulate (default: the first), or that was run.",
+    help="The draw to simulate. Default: the first. With --results, the draw that you ran.",
 )
 @results_options
 @jobs_option
@@ -211,12 +217,14 @@ def _print_as_json(paths: Sequence[Path], results: Sequence[Validation | Failed]
 def validate(
     artifacts: tuple[Path, ...], as_json: bool, verbose: bool, jobs: int | None, **options: Any
 ) -> None:
-    """Check that artifacts give GBD back.
+    """Check that the parameters give GBD's totals back.
 
-    Checks the structure, the exact expectation of every draw, and a microsimulation of one draw.
-    An ARTIFACT may be a folder. With --results, your simulation's counts take the place of ours.
+    It checks the file, works out the cases and deaths that every draw leads to, and simulates
+    pregnancies for one draw. With --results, it checks your own simulation's counts instead of
+    running its own.
 
-    For more than three artifacts, it lists only those that have a warning or fail, the worst first.
+    An ARTIFACT may be a folder. For more than three artifacts, it lists only those that have a
+    warning or fail, the worst first.
 
     \b
     Example:

@@ -158,11 +158,11 @@ def describe(
     selected: Iterable[Series],
     endings: Mapping[Entity | None, str] = {},
     *,
-    with_names: bool = False,
+    with_names: bool = True,
 ) -> list[str]:
-    """Return series in few words, with one entry per measure: ``deaths of c367, c368``.
+    """Return series in few words, with one entry per measure.
 
-    The ids alone suit a table or JSON. In a sentence, ``with_names`` adds each cause's name.
+    Without names they are shorter, which suits `scan`: ``deaths of c367, c368``.
     """
     entries = []
     codes: dict[int, list[str]] = {measure: [] for measure in _MEASURE_WORDS}

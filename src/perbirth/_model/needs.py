@@ -1,5 +1,6 @@
 """Which keys and input series a selection of causes calls for."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -166,6 +167,13 @@ SWITCHES = tuple(dict.fromkeys(key.setting for key in KEYS.values() if key.setti
 DOCUMENTS = {name: shares for cause in _ALL_DECLARED for name, shares in cause.documents.items()}
 KEY_NAMES = {*KEYS, *DOCUMENTS, *STRUCTURE_KEYS}
 SERIES = (*usable(list(CAUSES.values())), gbd.LIVE_BIRTHS)
+
+
+def ids_named_in(texts: Iterable[str]) -> list[Entity]:
+    """Return the causes and sequelae whose ids, such as c367, stand in any of the texts."""
+    words = set(re.findall(r"\w+", " ".join(texts)))
+    entities = {series.entity for series in SERIES if series.entity}
+    return sorted(entity for entity in entities if entity.code in words)
 
 
 @cache

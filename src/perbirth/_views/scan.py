@@ -125,7 +125,7 @@ def _usable_contents(inventory: Inventory) -> list[str]:
 
 def _usable_series(inventory: Inventory) -> list[str]:
     shown = {as_shown(series) for series in inventory.series if series.entity != C294}
-    usable = list(gbd.describe(shown))
+    usable = list(gbd.describe(shown, with_names=False))
     if _implies_population(inventory):
         usable.append("population, from number and rate")
     if _imply_live_births(shown):

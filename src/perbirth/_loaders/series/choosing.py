@@ -85,7 +85,7 @@ def _series_meant(series: Series, labelled: set[Series]) -> Series:
 
 def _notes_on_other_direct(choice: Choice, labelled: set[Series]) -> list[Note]:
     """Return a note for each candidate that is taken as the whole cause by its name alone."""
-    message = f"'{OTHER_DIRECT_WHOLE.names[0]}' has no id and is taken as c1160, the whole"
+    message = f"'{OTHER_DIRECT_WHOLE.names[0]}' has no id and is taken as the whole (c1160)"
     return [
         Note(series=candidate.series, years=at_any_age(candidate.present), message=message)
         for candidate in choice.by_table

@@ -90,7 +90,7 @@ class Coverage:
                 partial += [shortfall.text for shortfall in self.shortfalls(series)]
             else:
                 absent.append(series)
-        entries = gbd.describe(absent, _ALTERNATIVES)
+        entries = gbd.describe(absent, _ALTERNATIVES, with_names=False)
         if gbd.POPULATION in absent:
             entries[entries.index(str(gbd.POPULATION))] += self._hint_on_metrics()
         return entries + partial

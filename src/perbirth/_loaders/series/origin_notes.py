@@ -164,8 +164,8 @@ def _on_lack_of_fistula(location: Location, years: Mask) -> Note:
     if location.id == _PAKISTAN_ID or country_of(location.name) == "PAK":
         level = "warning"
         message += (
-            ". GBD 2021 and 2023 wrongly have none in Pakistan: give corrected YLDs of c370, "
-            "at all ages, with --override"
+            ". GBD 2021 and 2023 wrongly have none in Pakistan: give corrected YLDs of "
+            "obstructed labor (c370), at all ages, with --override"
         )
     else:
         level = "info"
