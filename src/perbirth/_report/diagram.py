@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from perbirth._model.declaration import Branch, Cause, Severity
+from perbirth._model.declaration import Branch, Cause, Exposed, Severity
 from perbirth._model.formulas import ONE, ZERO, Key
 from perbirth._report.digest import GraphArrow
 
@@ -16,6 +16,8 @@ _GAP_BETWEEN_TREES = 18
 _GAP_BETWEEN_BOXES = 8
 _LEAST_BOX_WIDTH = 76
 _CHARACTER_WIDTH = 7
+# For a group whose full description is wider than the diagram.
+_SHORTER_WORDS = {Exposed.SURVIVORS: "pregnancies that the woman survives"}
 _BOX_PADDING = 24
 _MARGIN = 1.0
 
@@ -82,7 +84,8 @@ def _trees(cause: Cause, values: ArrowValues) -> list[DiagramBox]:
     first = cause.branches[0]
     cases = [_case_box(branch, values) for branch in cause.branches]
     after_a_case = _boxes_after_a_case(first.severities, values)
-    root = DiagramBox(cause.exposed.value.capitalize(), "start", children=cases)
+    exposed = _SHORTER_WORDS.get(cause.exposed, cause.exposed.value)
+    root = DiagramBox(exposed.capitalize(), "start", children=cases)
     if len(cases) > 1:
         return [root, DiagramBox("A case of either timing", "case", children=after_a_case)]
     cases[0].children = after_a_case
