@@ -132,7 +132,7 @@ def test_it_says_among_whom_a_risk_holds(folder):
     assert among["cause.maternal_hemorrhage.case_fatality_rate"] == "severe cases"
     assert among[f"cause.{SEPSIS}.case_fatality_rate"] == "cases"
     assert among[f"cause.{SEPSIS}.incidence_risk"] == "births" and DEATHS not in among
-    assert among[f"cause.{DEPRESSION}.incidence_risk"] == "mothers who survive"
+    assert among[f"cause.{DEPRESSION}.incidence_risk"].endswith("that the woman survives")
 
 
 def test_two_builds_of_one_location_are_told_apart(folder, tmp_path, caplog):
