@@ -3,8 +3,8 @@
     python benchmarks/slips.py EXTRACTS [--config FILE] [--locations 12]
 
 It reads the folder's CSV files. A series is struck in all its forms, number and rate alike. A slip
-counts as stopped if the build refuses it, or has a warning that it did not have before. The
-latest year is built, or both years where the slip is a copied year.
+counts as stopped if the build refuses it, or has a warning that it did not have before. Only
+the latest year is used.
 """
 
 import argparse
@@ -124,7 +124,8 @@ def by_cell(rows):
 def dalys_as_ylds(frames):
     deaths = [frame.query("measure_id == 1") for frame in frames if "cause_id" in frame]
     for frame in frames:
-        if "population" in frame:  # beside draws, whose deaths are numbers and YLDs rates
+        # Beside draws, the YLDs are rates, and the deaths usually numbers.
+        if "population" in frame and all((one["metric_id"] == 1).all() for one in deaths):
             women = frame.set_index("age_group_id")["population"]
             deaths = [
                 one.assign(metric_id=3, **values_of(one).div(ages_of(one).map(women), axis=0))
@@ -153,15 +154,16 @@ def copied(frames):
     return [pd.concat([frame, copy(frame)], ignore_index=True) for frame in frames]
 
 
+def years_of(frame):
+    return frame["year" if "year" in frame else "year_id"]
+
+
 def year_copied(frames):
-    """The latest year's rows, and the same rows as those of the year before."""
-    wrong = []
-    for frame in frames:
-        column = "year" if "year" in frame else "year_id"
-        latest = frame[frame[column] == frame[column].max()]
-        copy = latest.assign(**{column: latest[column] - 1})
-        wrong.append(pd.concat([latest, copy], ignore_index=True))
-    return wrong
+    def copy(frame):
+        years = years_of(frame)
+        return frame.assign(**{years.name: years - 1})
+
+    return [pd.concat([frame, copy(frame)], ignore_index=True) for frame in frames]
 
 
 def as_downloads(folder, names, frames):
@@ -195,9 +197,9 @@ def of_all_series(folder):
     }
 
 
-def warnings(extracts, location, config, years=None):
+def warnings(extracts, location, years=None, **options):
     try:
-        artifact = perbirth.derive(extracts, location, config=config, draws=3, years=years)
+        artifact = perbirth.derive(extracts, location, years=years, **options)
     except perbirth.InputError:
         return {"refused"}
     return {(f.kind, f.key, f.age_start) for f in artifact.findings if f.level == "warning"}
@@ -217,30 +219,45 @@ def is_same(frames, others):
     return len(frames) == len(others) and all(map(pd.DataFrame.equals, frames, others))
 
 
+def read_latest_year(folder):
+    paths = sorted(path for path in folder.iterdir() if path.suffix in (".csv", ".gz", ".zip"))
+    frames = [pd.read_csv(path) for path in paths]
+    latest = min(years_of(frame).max() for frame in frames)
+    frames = [frame[years_of(frame) == latest] for frame in frames]
+    return [frame.astype(dict.fromkeys(values_of(frame), float)) for frame in frames]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("extracts", type=Path)
     parser.add_argument("--config", type=Path)
     parser.add_argument("--locations", type=int, default=12)
     options = parser.parse_args()
-    paths = sorted(p for p in options.extracts.iterdir() if p.suffix in (".csv", ".gz", ".zip"))
-    frames = [pd.read_csv(path) for path in paths]
-    frames = [frame.astype(dict.fromkeys(values_of(frame), float)) for frame in frames]
+    frames = read_latest_year(options.extracts)
     ids = sorted(set.intersection(*(set(frame["location_id"]) for frame in frames)))
+    draw_counts = [len(frame.filter(like="draw_").columns) for frame in frames]
+    warnings_of = partial(
+        warnings, config=options.config, draws=min([3, *filter(None, draw_counts)])
+    )
     tried, missed = Counter(), defaultdict(Counter)
     for id in ids[:: max(1, len(ids) // options.locations)][: options.locations]:
         own = [frame[frame["location_id"] == id] for frame in frames]
-        before = warnings(own, id, options.config)
+        before = warnings_of(own, id)
         if "refused" in before:
+            print(f"Location {id} is left out, since its extracts are refused as they are.")
             continue
         with tempfile.TemporaryDirectory() as folder:
             for kind, what, wrong in slips(own, Path(folder)):
                 if not is_same(own, wrong):
                     tried[kind] += 1
                     years = "all" if kind == COPIED_YEAR else None
-                    after = warnings(wrong, id, options.config, years)
+                    after = warnings_of(wrong, id, years)
                     if not after - before:
                         missed[kind][what] += 1
+    print_counts(tried, missed)
+
+
+def print_counts(tried, missed):
     for kind, count in tried.items():
         stopped = count - missed[kind].total()
         print(f"{kind}: {stopped} of {count} stopped ({stopped / count:.1%})")
