@@ -134,8 +134,14 @@ def test_a_state_is_not_merged_into_the_host_of_its_namesake(built, host_for):
 def test_a_name_in_doubt_is_settled_once_and_then_by_its_id(built, host_for, cli):
     host = host_for("Georgia")
     country = built / "old/georgia_35.hdf"
-    assert "--same-place Georgia\n" in cli("merge", country, host, "-o", host, status=1).stderr
-    cli("merge", country, host, "-o", host, "--same-place", "Georgia")
+    state = built / "old/georgia_533.hdf"
+    assert "--same-place Georgia\n" in cli("merge", state, host, "-o", host, status=1).stderr
+    warning = "may have got another place's numbers"
+    dry_run = ("merge", country, host, "-o", host, "--dry-run")
+    assert warning in cli(*dry_run).stderr
+    assert warning not in cli(*dry_run, "--same-place", "Georgia").stderr
+    perbirth.merge(country, host, host)
+    assert warning not in cli(*dry_run).stderr
     perbirth.merge(country, host, host)
     words = r"is for Georgia \(location id 35\), but .* is for Georgia \(location id 533\)"
     with pytest.raises(perbirth.ArtifactError, match=words):

@@ -109,3 +109,11 @@ def test_a_key_names_the_file_form_and_unit_of_each_series_behind_it(cli, path):
     text = cli("show", path, "sepsis.fatality").stdout
     assert "in como.csv (draws, rate), read as a rate per person" in text
     assert "read as a number, over the population in population.csv" in text
+
+
+def test_the_manuals_abbreviations_name_their_keys(demo, cli):
+    path = demo / "artifacts/demoland.hdf"
+    assert cli("show", path, "asfr").stdout.startswith("covariate.age_specific_fertility_rate")
+    assert set(perbirth.export(path, keys="SBR")["key"]) == {
+        "covariate.stillbirth_to_live_birth_ratio.estimate"
+    }

@@ -178,8 +178,8 @@ def merge(
     drop : str or list of str, optional
         The host's keys to remove. Where we have such a key, ours takes its place.
     same_place : str or list of str, optional
-        The locations whose hosts you confirm to be for the same place as our artifacts. It is
-        needed where a state and a country share a name, such as Georgia, and an id is lacking.
+        The locations whose hosts you confirm to be for the same place as our artifacts. It
+        matters where a state and a country share a name, such as Georgia, and an id is lacking.
     dry_run : bool, default False
         Whether only to work out what would happen, and write nothing.
     force : bool, default False

@@ -12,7 +12,7 @@ import click
 
 from perbirth._cli.options import artifacts_argument, jobs_option, json_flag, results_options
 from perbirth._cli.terminal import print_json, print_table, progress_of_many, say
-from perbirth._messages import FEW, Message, said_once
+from perbirth._messages import FEW
 from perbirth._model.causes import CAUSES
 from perbirth._text import counted, figure, listing, printable, share_in_words
 from perbirth._validation.limits import DEFAULT_SIMULANTS, MOST_SIMULANTS
@@ -139,12 +139,14 @@ def _print_calibrated(validations: Sequence[Validation]) -> None:
 
 def _print_errors(paths: Sequence[Path], results: Sequence[Validation | Failed]) -> None:
     """Print on stderr why files could not be validated, once for those that fail alike."""
-    errors = [
-        Message(subject=str(path), text=result.error.removeprefix(f"{path}: "), topic=result.topic)
+    from perbirth._batch.many_files import failure_lines
+
+    failures = [
+        (path, result)
         for path, result in zip(paths, results, strict=True)
         if not isinstance(result, Validation)
     ]
-    for line in said_once(errors):
+    for line in failure_lines(failures):
         click.echo(printable(f"Error: {line}"), err=True)
 
 

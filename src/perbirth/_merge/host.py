@@ -16,7 +16,7 @@ from perbirth._errors import ArtifactError
 from perbirth._merge.flags import HostFlags
 from perbirth._merge.history import History, history_in
 from perbirth._model import gbd, structure
-from perbirth._model.places import Location, Sameness, compare_places, is_in_doubt
+from perbirth._model.places import Location, Sameness, compare_places, country_of, is_in_doubt
 from perbirth._text import listing, printable, spans
 
 # The keys in which a merge accounts for itself.
@@ -115,8 +115,8 @@ class Host:
         for name in (*names, *_RECORD_KEYS):
             self._require_room_for(name)
 
-    def require_same_place(self, ours: Contents, flags: HostFlags) -> None:
-        """Raise unless the host is for our location. Where that is in doubt, the user decides."""
+    def check_place(self, ours: Contents, flags: HostFlags) -> str | None:
+        """Raise unless the host may be for our location. Return a warning if that is in doubt."""
         self._require_any(structure.KEYSPACE)
         places = places_of(self.root, self.where)
         verdicts = {compare_places(ours.place, place) for place in places}
@@ -128,14 +128,18 @@ class Host:
                 f"{self.where}: is for {named}, but {ours.path} is for {_with_id(ours.place)}. "
                 "Merge artifacts of one location."
             )
-        if Sameness.IN_DOUBT in verdicts and not flags.is_same_place:
-            doubtful = next(filter(is_in_doubt, [*places, ours.place]))
-            raise ArtifactError(
-                f"{self.where}: not merged, since {doubtful.name} is the name of both a state and "
-                f"a country, and no id says which is meant. The host is for {_with_id(places[0])}, "
-                f"and {ours.path} is for {_with_id(ours.place)}. If these are one place, pass "
-                f"--same-place {shlex.quote(flags.location_word or ours.location)}"
-            )
+        if Sameness.IN_DOUBT not in verdicts or flags.is_same_place:
+            return None
+        doubtful = next(filter(is_in_doubt, [*places, ours.place]))
+        doubt = (
+            f"{doubtful.name} is the name of both a state and a country, and no id says which is "
+            f"meant. The host is for {_with_id(places[0])}, and {ours.path} is for "
+            f"{_with_id(ours.place)}. If these are one place, pass "
+            f"--same-place {shlex.quote(flags.location_word or ours.location)}"
+        )
+        if _is_probably_the_country(ours.place, places):
+            return f"the host may have got another place's numbers. {doubt}"
+        raise ArtifactError(f"{self.where}: not merged, since {doubt}")
 
     def _require_years_in(self, ours: Contents) -> None:
         lacking = set(self.years) - set(ours.years)
@@ -155,6 +159,15 @@ class Host:
                     f"{self.where}: its own key {printable(key)} is in the way of our {name}, "
                     "and would be lost. Move it to another name first."
                 )
+
+
+def _is_probably_the_country(ours: Location, of_host: list[Location]) -> bool:
+    """Return whether ours may be a country, and the host has that country's plain name.
+
+    IHME's hosts have no ids, so for Georgia and Niger that is the usual and right case.
+    """
+    has_plain_name = any(is_in_doubt(place) and place.name.isascii() for place in of_host)
+    return has_plain_name and country_of(ours.name, ours.id) is not None
 
 
 def _with_id(place: Location) -> str:

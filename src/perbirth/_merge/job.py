@@ -29,6 +29,7 @@ class MergeJob:
     named: NamedKeys
     # What stands for this location in a remedy's LOCATION:KEY, if other hosts are merged too.
     location_word: str | None
+    doubt_on_place: str | None  # the warning, if the host may be for a namesake of our location
 
     @property
     def ours(self) -> Contents:
@@ -66,7 +67,7 @@ def new_job(opened: OpenedArtifact, host: Host, flags: HostFlags) -> MergeJob:
         for name in ours.provenance.checksums
         if ours.original_of(name) not in structure.STRUCTURE_KEYS
     ]
-    host.require_same_place(ours, flags)
+    doubt_on_place = host.check_place(ours, flags)
     host.require_fit(ours, names)
     named = resolve_flags(
         flags,
@@ -76,7 +77,12 @@ def new_job(opened: OpenedArtifact, host: Host, flags: HostFlags) -> MergeJob:
         where=str(ours.path),
     )
     return MergeJob(
-        opened=opened, host=host, names=names, named=named, location_word=flags.location_word
+        opened=opened,
+        host=host,
+        names=names,
+        named=named,
+        location_word=flags.location_word,
+        doubt_on_place=doubt_on_place,
     )
 
 

@@ -212,6 +212,8 @@ def _warnings(plan: MergePlan, result: Contents) -> list[Message]:
     host = plan.job.host.where
     lines = summarize(result.findings, "warning", len(plan.derived.draws))
     warnings = [line.about(host) for line in lines]
+    if plan.job.doubt_on_place:
+        warnings.append(Message(subject=host, text=plan.job.doubt_on_place))
     causes = perhaps_counted_twice(plan.job)
     if causes:
         text = (

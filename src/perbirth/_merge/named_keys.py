@@ -7,14 +7,12 @@ from itertools import combinations
 from perbirth._errors import InputError
 from perbirth._merge.flags import HostFlags, KeyFlags
 from perbirth._model import needs
-from perbirth._model.causes import ASFR, CAUSES, SBR
-from perbirth._model.key_names import keys_like, single_key
+from perbirth._model.causes import CAUSES
+from perbirth._model.key_names import ABBREVIATIONS, keys_like, single_key
 from perbirth._text import listing
 
 # By key: True if it was named alone, and False if it was named with its cause.
 _IsNamedAlone = dict[str, bool]
-# The manual's words for two keys, which are no part of those keys' names.
-_ABBREVIATIONS = {"asfr": ASFR.name, "sbr": SBR.name}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +100,8 @@ class _KeyFinder:
         return named
 
     def _named_by_part(self, flag: str, part: str) -> _IsNamedAlone:
-        if part.lower() in _ABBREVIATIONS:
-            return self._names_of(_ABBREVIATIONS[part.lower()])
+        if part.lower() in ABBREVIATIONS:
+            return self._names_of(ABBREVIATIONS[part.lower()])
         among_absent = self._among_absent(part)
         try:
             among_ours = self._among_ours(part)

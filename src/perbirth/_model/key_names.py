@@ -3,8 +3,12 @@
 from collections.abc import Collection
 
 from perbirth._errors import InputError
+from perbirth._model.causes import ASFR, SBR
 from perbirth._model.needs import first_format_with
 from perbirth._text import suggestion
+
+# The manual's words for two keys, which are no part of their names.
+ABBREVIATIONS = {"asfr": ASFR.name, "sbr": SBR.name}
 
 
 def holds_pieces(key: str, part: str) -> bool:
@@ -26,7 +30,8 @@ def keys_like(part: str, keys: Collection[str]) -> list[str]:
     if part in keys:
         return [part]
     whole = [key for key in keys if part.lower() in key.lower()]
-    return whole or [key for key in keys if holds_pieces(key, part)]
+    spelled_out = ABBREVIATIONS.get(part.lower(), part)
+    return whole or [key for key in keys if holds_pieces(key, spelled_out)]
 
 
 def single_key(part: str, names: Collection[str], where: str) -> str:

@@ -193,8 +193,8 @@ class ExactCheck:
         self, title: str, gaps: Measures, reason: str, tolerance: float, key: str | None = None
     ) -> Problem | None:
         """Return the gaps in words, or ``None`` if none is beyond the tolerance in any cell."""
-        cells = {row: _matters(gap, self._gbd[row], tolerance) for row, gap in gaps.items()}
-        gaps = {row: gap for row, gap in gaps.items() if cells[row].any()}
+        cells = self._cells_beyond(gaps, tolerance)
+        gaps = {row: gaps[row] for row in cells}
         if not gaps:
             return None
         measures = dict.fromkeys(measure for _, measure in gaps)
@@ -212,6 +212,11 @@ class ExactCheck:
             topic=(title, reason),
             size=max(share for _, share in amounts),
         )
+
+    def _cells_beyond(self, gaps: Measures, tolerance: float) -> dict[tuple[str, str], Mask]:
+        """Return the cells in which a gap is beyond the tolerance, for the rows that have any."""
+        by_row = {row: _matters(gap, self._gbd[row], tolerance) for row, gap in gaps.items()}
+        return {row: cells for row, cells in by_row.items() if cells.any()}
 
     def _amount(self, gaps: Measures, measure: str) -> tuple[str, float]:
         """Return one measure's gap in words, and as a share of GBD's number."""
