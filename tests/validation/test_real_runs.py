@@ -75,3 +75,13 @@ def test_wrong_risk_effects_fail_at_their_causes(run, hemorrhages):
     result = perbirth.validate(folder / "ethiopia_invented.hdf", results=folder / run, draw=60)
     assert failed(result) == {(cause, "cases") for cause in (SEPSIS, *hemorrhages)}
     assert "anemia_ylds.parquet" in result.not_checked[0]
+
+
+def test_a_lost_count_of_births_is_not_blamed_on_the_causes(host, tmp_path):
+    folder = shutil.copytree(RUNS / "branch-counted-twice", tmp_path / "results")
+    file = folder / f"{RESIDUAL}_counts.parquet"
+    emptied = pd.read_parquet(file).assign(value=0.0)
+    file.chmod(0o644)
+    emptied.to_parquet(file)
+    blamed = {cause for cause, _ in failed(perbirth.validate(host, results=folder, draw=60))}
+    assert blamed == {RESIDUAL, LOSS, "maternal_disorders"}

@@ -229,7 +229,7 @@ def test_a_negative_value_fails_its_step_even_where_the_sum_hides_it(check, righ
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize("edges", [range(10, 60, 5), np.arange(10.0, 60, 5)])
 def test_ages_as_pandas_cuts_them(check, right, edges, suffix):
-    groups = pd.cut(right["age_start"], edges, right=False).astype(str)
+    groups = pd.arrays.IntervalArray.from_breaks(edges, closed="left")
     file = check.file.with_suffix(f".{suffix}")
     table = right.drop(columns="age_start").assign(age_group=groups)
     getattr(table, f"to_{suffix}")(file, index=False)

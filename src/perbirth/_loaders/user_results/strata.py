@@ -20,6 +20,10 @@ _AGES = re.compile(
 )
 # As pandas and R write the groups that they cut, such as "[10, 15)".
 _INTERVAL = re.compile(r"[\[(](?P<start>\d+(?:\.\d+)?), ?(?P<end>\d+(?:\.\d+)?|inf)[\])]")
+# The same, as pandas stores them in Parquet.
+_STORED_INTERVAL = re.compile(
+    r"\{'left': (?P<start>\d+(?:\.\d+)?), 'right': (?P<end>\d+(?:\.\d+)?)\}"
+)
 _DECIMAL = re.compile(r"\d{1,3}\.\d+")
 _LARGEST_NUMBER = 10**15
 
@@ -55,7 +59,7 @@ def _age_label(age: str) -> str:
 
 def _age_range(label: str) -> tuple[float, float]:
     """Return the ages at which a label starts and ends. A single age ends where it starts."""
-    interval = _INTERVAL.fullmatch(label)
+    interval = _INTERVAL.fullmatch(label) or _STORED_INTERVAL.fullmatch(label)
     if interval:
         return float(interval["start"]), float(interval["end"])
     match = _AGES.fullmatch(label)

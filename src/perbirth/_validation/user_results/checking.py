@@ -1,17 +1,20 @@
 """The third check on a user's results, in place of our own simulation."""
 
+from collections.abc import Sequence
+
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._errors import InputError
 from perbirth._model.observations import Observed
-from perbirth._text import listing
 from perbirth._validation.counted import Counted
 from perbirth._validation.user_results.alignment import AlignedResults, align
 from perbirth._validation.user_results.cause_totals import CauseTotals
 from perbirth._validation.user_results.conventions import notes_on_conventions
-from perbirth._validation.user_results.coverage import find_gaps
+from perbirth._validation.user_results.coverage import Gap, find_gaps
 from perbirth._validation.user_results.denominators import Denominators, readings_of
 from perbirth._validation.user_results.judging import Judgement, judge
 from perbirth._validation.user_results.planning import plan_steps
+
+_MOST_REASONS = 2
 
 
 def check_results(
@@ -27,13 +30,9 @@ def check_results(
     denominators, judgement = _best_reading(results, false_alarm_rate)
     steps = [row for test in judgement.tests for row in test.rows()]
     gaps = find_gaps(results, judgement, steps)
-    not_checked = [gap.words for gap in gaps]
     impossible = [value.problem for values in results.impossible.values() for value in values]
     if not steps and not impossible:
-        raise InputError(
-            f"{observed.where}: nothing in it could be checked, since each step needs the counts "
-            f"of an earlier one. Not checked: {listing(not_checked, 4)}."
-        )
+        raise _nothing_checked(observed.where, gaps)
 
     totals = CauseTotals(denominators=denominators, judgement=judgement)
     return Counted(
@@ -43,7 +42,7 @@ def check_results(
         a_year=totals.numbers_a_year(),
         tallies=totals.tallies,
         steps=steps,
-        not_checked=not_checked,
+        not_checked=[gap.words for gap in gaps],
         steps_not_checked=sum(gap.step_count for gap in gaps),
         notes=list(notes_on_conventions(steps)),
         rates_with_anemia=totals.rates_with_anemia,
@@ -61,3 +60,13 @@ def _best_reading(
             return denominators, judgement
         judged.append((denominators, judgement))
     return min(judged, key=lambda reading: len(reading[1].failed))
+
+
+def _nothing_checked(where: str, gaps: Sequence[Gap]) -> InputError:
+    reasons = [f"Not checked: {gap.words}." for gap in gaps if not gap.is_absent]
+    sentences = [
+        f"{where}: nothing in it could be checked.",
+        *reasons[:_MOST_REASONS],
+        "Give the pregnancies and at least one cause's cases, by age group.",
+    ]
+    return InputError(" ".join(sentences))

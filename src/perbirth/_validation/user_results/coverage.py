@@ -23,6 +23,7 @@ _OUTCOME_GROUPS = 2
 class Gap(NamedTuple):
     words: str
     step_count: int = 0  # how many steps it leaves untested
+    is_absent: bool = False  # whether the results have no number for it at all
 
 
 def find_gaps(results: AlignedResults, judgement: Judgement, steps: Sequence[Step]) -> list[Gap]:
@@ -42,7 +43,7 @@ def find_gaps(results: AlignedResults, judgement: Judgement, steps: Sequence[Ste
 
 def _of_denominators(results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
     if has_losses(results) and not any(test.trials.step == "births" for test in judgement.tests):
-        yield Gap(STEPS["births"], step_count=1)
+        yield Gap(STEPS["births"], step_count=1, is_absent=True)
     # The size of a run is the user's choice, so it is tested by the counts that are among it.
     given = {name for test in judgement.tests for name in test.trials.earlier.names}
     for name in (PREGNANCIES, BIRTHS):
@@ -81,7 +82,7 @@ def _lacking_counts(cause: Cause, results: AlignedResults) -> Iterator[Gap]:
         for subject in _lacking_subjects(cause, measure, results):
             steps_by_subject[subject].append(STEPS[measure])
     for subject, steps in steps_by_subject.items():
-        yield Gap(f"{subject}: {', '.join(steps)}", step_count=len(steps))
+        yield Gap(f"{subject}: {', '.join(steps)}", step_count=len(steps), is_absent=True)
 
 
 def _measures_of(cause: Cause) -> list[str]:

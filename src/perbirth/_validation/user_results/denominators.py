@@ -56,13 +56,14 @@ class Denominators:
         return groups
 
     def pregnancies_in_births_file(self) -> Iterator[Group]:
-        """Yield the pregnancies that another observer has counted, with the age mix of ours."""
+        """Yield the pregnancies in IHME's births file, with the other observers' age mix."""
         if self.results.births_file is None or self.pregnancies is None:
             return
         values = self.pregnancies.values
         in_file = total_of_draw(self.results, self.results.births_file)
         scaled = values * ratio_of(in_file, over_draw(self.results, values))
-        count = Count(scaled, frozenset([BIRTHS_FILE]))
+        # The age mix is as much in doubt as the columns that it comes from.
+        count = Count(scaled, self.pregnancies.names | {BIRTHS_FILE})
         yield Group("pregnancies in the births file", count, np.ones_like(values))
 
     def _exposed(self, cause: Cause) -> Count | None:
