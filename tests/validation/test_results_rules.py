@@ -306,3 +306,11 @@ def test_many_seeds_add_up_to_their_sum(check):
     assert {step.verdict for step in by_seed} == {"pass"}
     assert [step.observed for step in by_seed] == pytest.approx([step.observed for step in summed])
     assert [step.expected for step in by_seed] == pytest.approx([step.expected for step in summed])
+
+
+def test_one_early_death_passes_for_its_timing_given_both(check):
+    life = check.keys["population.theoretical_minimum_risk_life_expectancy"][:, 0]
+    years_left_at_50 = life[500]
+    counts = {f"{HEMORRHAGE}.deaths": 1, f"{POSTPARTUM}.ylls": years_left_at_50 + 2}
+    (step,) = whole_steps(check(pd.DataFrame({"draw": DRAW, "age_start": 50, **counts}, [0])))
+    assert (step.given, step.verdict) == ("deaths of both timings", "pass")

@@ -39,14 +39,13 @@ class PooledTrials:
     @classmethod
     def of(cls, trials: Trials, cells: Cells) -> "PooledTrials":
         count = trials.count[cells]
-        _, least, most = trials.per_trial
-        widths = np.where(count > 0, most[cells] - least[cells], 0)
+        widths = np.where(count > 0, trials.width[cells], 0)
         return cls(
             among=float(trials.among[cells].sum()),
             count=float(count.sum()),
             observed=float(trials.observed.values[cells].sum()),
             expected=float(trials.expected[cells].sum()),
-            floor=float((count * least[cells]).sum()),
+            floor=float((count * trials.per_trial.least[cells]).sum()),
             width=float(widths.max()),
             leeway=float(trials.allowance[cells].sum()),
         )

@@ -74,6 +74,12 @@ class Trials:
         return self.count * self.per_trial.mean
 
     @cached_property
+    def width(self) -> Floats:
+        """How much chance can add to one trial's least. The largest amount has its leeway too."""
+        _, least, most = self.per_trial
+        return np.where(most > least, most * (1 + self.leeway) - least, 0.0)
+
+    @cached_property
     def allowance(self) -> Floats:
         """The amount by which each sum may be off in a right simulation, chance aside."""
         return self.expected * (self.leeway + self.drift + ARITHMETIC) + self.slack
