@@ -23,7 +23,6 @@ IDS = ("measure_id", "cause_id", "sequela_id", "covariate_id")
 VALUES = r"^(draw_\d+|val|upper|lower|(mean|lower|upper)_value|population)$"
 AGES = range(7, 16)
 ASFR, LIVE_BIRTHS = "covariate 13", "measure 50"
-COPIED_YEAR = "a year copied"
 
 
 def series_of(frame):
@@ -191,15 +190,15 @@ def of_all_series(folder):
             struck, change=zero_at_edges, name=LIVE_BIRTHS
         ),
         ("a location copied", ""): copied,
-        (COPIED_YEAR, ""): year_copied,
+        ("a year copied", ""): year_copied,
         ("a part missing", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2021_DATA-a-3"]),
         ("two rounds", ""): partial(as_downloads, folder, ["2021_DATA-a-1", "2023_DATA-b-1"]),
     }
 
 
-def warnings(extracts, location, years=None, **options):
+def warnings(extracts, location, **options):
     try:
-        artifact = perbirth.derive(extracts, location, years=years, **options)
+        artifact = perbirth.derive(extracts, location, **options)
     except perbirth.InputError:
         return {"refused"}
     return {(f.kind, f.key, f.age_start) for f in artifact.findings if f.level == "warning"}
@@ -250,8 +249,7 @@ def main():
             for kind, what, wrong in slips(own, Path(folder)):
                 if not is_same(own, wrong):
                     tried[kind] += 1
-                    years = "all" if kind == COPIED_YEAR else None
-                    after = warnings_of(wrong, id, years)
+                    after = warnings_of(wrong, id)
                     if not after - before:
                         missed[kind][what] += 1
     print_counts(tried, missed)

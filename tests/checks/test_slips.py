@@ -215,12 +215,22 @@ def test_a_whole_year_copied(data):
     assert [one.year for one in artifact.findings if one.kind == "mixed_up"] == [2022, 2023]
 
 
+@both_routes
+@pytest.mark.parametrize(("years", "built"), [("latest", 2023), (2022, 2022)])
+def test_a_copied_year_is_found_where_only_one_of_the_two_is_built(data, years, built):
+    shuffled = [frame.sample(frac=1, random_state=0) for frame in with_year_before(data).values()]
+    (finding,) = [f for f in derive(shuffled, years=years).findings if f.kind == "mixed_up"]
+    assert "The years 2022-2023 are identical" in finding.message and finding.year == built
+
+
 @pytest.mark.parametrize(("measure", "name"), [(6, "incidence"), (1, "deaths")])
 def test_one_series_copied_to_a_year_with_other_women(data, measure, name):
     """The cases are given as rates, and the deaths as numbers."""
     artifact = derive(with_year_before(data, measure_id=measure, cause_id=368), years="all")
     (message,) = set(found(artifact, "mixed_up"))
-    assert f"in the {name} of c368 (Maternal sepsis and other maternal infections), from" in message
+    assert (
+        f"in the {name} of c368 (Maternal sepsis and other maternal infections). Check" in message
+    )
 
 
 def test_fertility_and_overrides_may_be_the_same_in_two_years(data):

@@ -8,6 +8,7 @@ from perbirth._batch.deriving import Recipe, Task
 from perbirth._batch.idle_overrides import find_idle_overrides
 from perbirth._errors import InputError, error_text
 from perbirth._loaders.copied_locations import notes_on_copies
+from perbirth._loaders.copied_years import notes_on_copied_years
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts import locations
 from perbirth._loaders.layouts.locations import Place
@@ -47,6 +48,7 @@ class BuildPlan:
     def tasks(self) -> Iterator[Task]:
         """Yield the tasks one at a time, since each holds a copy of its location's rows."""
         copy_notes = notes_on_copies(self.extracts.rows, self.index.places, self.recipe.years)
+        year_notes = notes_on_copied_years(self.extracts, self.index.places, self.recipe.years)
         for place in self.places:
             try:
                 given = self.index.given(place)
@@ -55,6 +57,7 @@ class BuildPlan:
                 ]
                 if place in copy_notes:
                     notes.append(copy_notes[place])
+                notes += year_notes.get(place, [])
                 given = replace(given, notes=(*given.notes, *notes))
             except Exception as error:  # whatever it is, the other locations go on
                 given = LocationData(place.location, [], [], {}, refusal=error_text(error))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from perbirth._checks import age_patterns, agreement, copied_years, mix_ups, ranges, years_lost
+from perbirth._checks import age_patterns, agreement, mix_ups, ranges, years_lost
 from perbirth._model.estimates import Inputs, Note
 
 Check = Callable[[Inputs], Iterator[Note]]
@@ -23,7 +23,6 @@ _OF_EXTRACTS: list[Check] = [
     years_lost.years_per_death,
     mix_ups.on_a_bound,
     mix_ups.rounding,
-    copied_years.copied_years,
 ]
 # A build runs these on the series as the setting calibration leaves them.
 OF_RESULT: list[Check] = [ranges.per_birth, ranges.all_deaths]

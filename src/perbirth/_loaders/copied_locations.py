@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from perbirth._arrays import Floats, distinct, grouped
+from perbirth._arrays import Floats, distinct
+from perbirth._loaders.fingerprints import equal_sets, mixed
 from perbirth._loaders.layouts.labels import KINDS, as_shown
 from perbirth._loaders.layouts.locations import Place
 from perbirth._loaders.layouts.rows import AGE, KIND, PLACE, YEAR, Rows
@@ -19,9 +19,6 @@ from perbirth._text import fold, listing
 # The digits in a series' distinct values. With fewer, round or rounded values may just coincide.
 _ENOUGH_DIGITS = 45
 _MOST_TWINS_NAMED = 4  # of each set of identical places
-# A large odd multiplier and a shift spread each value's bits over the whole of a hash.
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
-_HASH_SHIFT = np.uint64(29)
 
 
 def notes_on_copies(
@@ -43,16 +40,11 @@ def _copies(
 ) -> Iterator[tuple[gbd.Series, list[Place]]]:
     """Yield each series with a set of places that have the same values for it in some year."""
     ordinary = [rows for rows in tables if rows.origin.source.priority == ORDINARY]
-    kinds = _kinds_in(ordinary)
-    for kind, values in zip(kinds, _first_columns(ordinary, kinds, years, places), strict=True):
+    for kind, values in first_columns(ordinary, years, places).items():
         for year_index, place_indices in _identical_places(values):
             twins = [places[index] for index in place_indices]
             if _is_suspect(twins, values[year_index, place_indices[0]]):
                 yield KINDS[kind].series, twins
-
-
-def _kinds_in(tables: Sequence[Rows]) -> list[int]:
-    return sorted({kind for rows in tables for kind in distinct(rows.ids[:, KIND])})
 
 
 def _is_suspect(twins: list[Place], shared_values: Floats) -> bool:
@@ -61,10 +53,11 @@ def _is_suspect(twins: list[Place], shared_values: Floats) -> bool:
     return len(names) > 1 and digits_of(shared_values) >= _ENOUGH_DIGITS
 
 
-def _first_columns(
-    tables: Sequence[Rows], kinds: Sequence[int], years: Sequence[int], places: Sequence[Place]
-) -> Floats:
-    """Return the mean or first draw by (kind, year, place, age), with zero where no row is."""
+def first_columns(
+    tables: Sequence[Rows], years: Sequence[int], places: Sequence[Place]
+) -> dict[int, Floats]:
+    """Return by kind the mean or first draw as (year, place, age), with zero where no row is."""
+    kinds = sorted({kind for rows in tables for kind in distinct(rows.ids[:, KIND])})
     index_by_token = {token: index for index, place in enumerate(places) for token in place.tokens}
     tokens = np.array(sorted(index_by_token), np.int64)
     place_indices = np.array([index_by_token[token] for token in tokens.tolist()], np.int64)
@@ -76,26 +69,17 @@ def _first_columns(
         year_index = np.searchsorted(years, ids[:, YEAR])
         place_index = place_indices[tokens.searchsorted(ids[:, PLACE])]
         values[kind_index, year_index, place_index, ids[:, AGE]] = rows.values[is_compared, 0]
-    return values
+    return dict(zip(kinds, values, strict=True))
 
 
 def _identical_places(values: Floats) -> Iterator[tuple[int, list[int]]]:
     """Yield the indices of each year and set of places that are equal in (year, place, age)."""
     year_index, place_index = np.nonzero(values.any(axis=2))
-    hashes = _hash_rows(values[year_index, place_index], seeds=year_index.astype(np.uint64))
-    _, group, group_sizes = np.unique(hashes, return_inverse=True, return_counts=True)
-    shared = np.flatnonzero(group_sizes[group] > 1)
-    for _, members in grouped(group[shared]):
-        twins = shared[members]
+    hashes = year_index.astype(np.uint64)
+    for of_one_age in values[year_index, place_index].view(np.uint64).T:
+        hashes = mixed(hashes, of_one_age)
+    for twins in equal_sets(hashes):
         yield int(year_index[twins[0]]), place_index[twins].tolist()
-
-
-def _hash_rows(rows: Floats, seeds: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Return a number for each row, which rows with the same bits and the same seed share."""
-    hashes = seeds
-    for column in rows.view(np.uint64).T:
-        hashes = (hashes ^ column ^ (hashes >> _HASH_SHIFT)) * _HASH_MULTIPLIER
-    return hashes
 
 
 def _note(twin_names: set[str], series: set[gbd.Series]) -> Note:

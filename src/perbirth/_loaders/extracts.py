@@ -66,6 +66,7 @@ class Extracts:
         self.rows = reader.kept.pieces
         self.cause_places = reader.kept.cause_places
         self.cause_years = reader.kept.cause_years
+        self.identical_years = reader.kept.fingerprints.identical_years
         self.doubts = reader.doubts
         self.contradictions = reader.contradictions
         self.gazetteer = reader.gazetteer
@@ -186,6 +187,9 @@ class _TableReader:
         given.inventory.add(usable_ids, classified.unused)
         if given.source.priority == ORDINARY:
             self.kept.note_causes(usable_ids)
+            # A scan builds nothing, and so has no use for them.
+            if not self._tolerant:
+                self.kept.note_values(classified.rows, classified.usable)
 
     def _note_contradictions(self, chunk: Chunk, header: Header, rows: Rows, keep: Mask) -> None:
         file_name = rows.origin.source.name

@@ -3,6 +3,7 @@
 import numpy as np
 
 from perbirth._arrays import Ints, Mask, distinct
+from perbirth._loaders.fingerprints import YearFingerprints
 from perbirth._loaders.layouts.gazetteer import Gazetteer
 from perbirth._loaders.layouts.labels import C294, KINDS, OTHER_DIRECT_BY_NAME
 from perbirth._loaders.layouts.rows import KIND, PLACE, YEAR, Rows
@@ -28,9 +29,15 @@ class KeptRows:
         self.pieces: list[Rows] = []
         self.cause_places: set[int] = set()
         self.cause_years: set[int] = set()
+        self.fingerprints = YearFingerprints()
         self._settings = settings
         self._gazetteer = gazetteer
         self._wanted_kinds = _wanted_kinds(settings)
+        self._is_wanted_cause = _IS_CAUSE & np.isin(range(len(KINDS)), self._wanted_kinds)
+
+    def note_values(self, rows: Rows, usable: Mask) -> None:
+        """Take the fingerprints of the causes' series in every year, kept or not."""
+        self.fingerprints.add(rows, usable & self._is_wanted_cause[rows.ids[:, KIND]])
 
     def note_causes(self, ids: Ints) -> None:
         """Note the places and years of the causes among these usable rows.

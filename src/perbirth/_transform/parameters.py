@@ -100,8 +100,9 @@ def derive_parameters(
 
     feeds = _feeds(summands)
     notes = [*check(inputs, OF_RESULT), *notes, *rates.notes]
-    findings += broken_cells(causes, arrays, before_repair, inputs.years)
+    # A doubt about an input comes before the losses that it may have caused.
     findings += series_findings(feeds, draws, inputs, notes)
+    findings += broken_cells(causes, arrays, before_repair, inputs.years)
     del arrays[structure.YEARS_LEFT]  # the formulas use it, but it is no key
     return Parameters(arrays=arrays, findings=findings, feeds=feeds, fits=fits, inputs=inputs)
 
