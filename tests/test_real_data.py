@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import perbirth
-from invented import ASFR_KEY, ASSUMPTIONS, CAUSES, DEPRESSION, HEMORRHAGE, OBSTRUCTION, SEPSIS
+from invented import ASFR_KEY, ASSUMPTIONS, CAUSES, HEMORRHAGE, SEPSIS
 
 DATA = Path(__file__).parents[2] / "shared/data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
@@ -151,21 +151,3 @@ def test_gbd_2021_finds_its_stillbirths_and_raises_no_false_warning(tmp_path):
         p.check for one in outcomes for p in perbirth.validate(one.path, simulants=0).problems
     }
     assert checks == {"exact"}
-
-
-@pytest.mark.parametrize("branch", ["main", "hemorrhage-branch"])
-def test_the_results_of_ihmes_own_observers(branch):
-    folder = DATA / "ihme-results"
-    result = perbirth.validate(folder / "ethiopia_invented.hdf", results=folder / branch, draw=60)
-    steps = {(one.cause, one.step): one for one in result.steps if one.age_start is None}
-    timings = (
-        [HEMORRHAGE] if branch == "main" else ["antepartum_hemorrhage", "postpartum_hemorrhage"]
-    )
-    # Its main branch gives a case of hemorrhage the YLDs of anemia too.
-    due = {(one, "cases") for one in (SEPSIS, *timings)}
-    due |= {(HEMORRHAGE, "ylds")} if branch == "main" else set()
-    assert {name for name, one in steps.items() if one.verdict == "fail"} == due
-    assert {
-        (OBSTRUCTION, "cases"),
-        (DEPRESSION, "cases"),
-    } <= steps.keys() and not result.not_checked

@@ -127,6 +127,18 @@ def test_an_artifact_of_format_3_opens_whole(root, tmp_path):
     assert not but_flat_asfr(perbirth.validate(artifact, simulants=10_000).problems)
 
 
+def test_an_artifact_of_format_4_opens_whole(root, tmp_path):
+    """It is calibrated to twice the invented deaths from sepsis, and has one clip."""
+    path = tmp_path / "stored.hdf"
+    path.write_bytes(gzip.decompress((root / "tests/stored/format_4.hdf.gz").read_bytes()))
+    artifact = perbirth.read(path)
+    assert len(dict(artifact)) == 66 and artifact.provenance["format_version"] == 4
+    assert artifact.provenance["calibration"][0]["factor"] == pytest.approx(2)
+    assert artifact[f"cause.{SEPSIS}.case_fatality_rate"].iloc[0, 0] == pytest.approx(0.004)
+    (problem,) = perbirth.validate(artifact, simulants=10_000).problems
+    assert problem.verdict == "warning" and problem.message.startswith("clipped")
+
+
 def test_columns_keep_their_order_after_vivarium_writes_a_key_back(path, demo, cli):
     key = f"cause.{SEPSIS}.incidence_risk"
     before = perbirth.read(path)[key]

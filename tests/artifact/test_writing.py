@@ -122,7 +122,7 @@ def test_vivarium_can_filter_rows(built):
 def test_provenance_names_and_hashes_the_inputs_and_nothing_of_the_machine(built):
     path, _, folder = built
     record = Artifact(path).load("metadata.provenance")
-    assert (record["format_version"], record["location_id"]) == (3, 7001)
+    assert (record["format_version"], record["location_id"]) == (4, 7001)
     assert record["perbirth_version"] == perbirth.__version__
     hashes = {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in folder.iterdir()}
     assert {one["name"]: one["sha256"] for one in record["inputs"]} == hashes
@@ -149,6 +149,8 @@ def test_the_most_draws_and_many_findings_fit(tmp_path):
         "draws",
         "largest",
         "message",
+        "topic",
+        "size",
     ]
 
 

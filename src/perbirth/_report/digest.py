@@ -10,11 +10,12 @@ from perbirth._artifact.contents import Contents
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._artifact.provenance import Provenance
 from perbirth._model import gbd, needs
+from perbirth._model.causes import ALL_CAUSES
 from perbirth._model.declaration import Cause
 from perbirth._model.findings import CHANGED_KINDS
 from perbirth._model.formulas import Key, Term
 from perbirth._transform.graph import Measures
-from perbirth._validation.verdicts import ALL_CAUSES, Validation
+from perbirth._validation.verdicts import Validation
 from perbirth._views.summary.caveats import notes_on
 from perbirth._views.summary.counts import (
     LIVE_BIRTHS,

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from perbirth._artifact.opened import OpenedArtifact
+from perbirth._model.causes import ALL_CAUSES
 from perbirth._model.findings import FindingLine, summarize
 from perbirth._text import share_in_words
 from perbirth._transform.graph import Measures
 from perbirth._transform.loss_wording import EVENTS_OF
 from perbirth._validation.gbd_rates import marked_rows
-from perbirth._validation.verdicts import ALL_CAUSES, Problem
+from perbirth._validation.verdicts import Problem
 
 
 def notes_of_build(artifact: OpenedArtifact) -> list[str]:

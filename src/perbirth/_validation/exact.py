@@ -11,14 +11,14 @@ import numpy as np
 from perbirth._arrays import Floats, Mask
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model import gbd, structure
-from perbirth._model.causes import ALL_MATERNAL_DEATHS, PREGNANCY_RATE, RESIDUAL
+from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS, PREGNANCY_RATE, RESIDUAL
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Key
 from perbirth._text import figure, listing, share_in_words
 from perbirth._transform.evaluate import evaluate
 from perbirth._transform.graph import Measures
 from perbirth._validation.gbd_rates import deaths_key, gbd_rates, marked_rows
-from perbirth._validation.verdicts import ALL_CAUSES, MEASURES, Problem
+from perbirth._validation.verdicts import MEASURES, Problem
 
 _ARITHMETIC = 1e-6
 # Extracts that were saved with five digits do not add up any better than this.

@@ -4,12 +4,11 @@ import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._artifact.opened import OpenedArtifact
-from perbirth._model.causes import ALL_MATERNAL_DEATHS
+from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS
 from perbirth._model.declaration import Cause
 from perbirth._model.formulas import Key
 from perbirth._transform.evaluate import evaluate
 from perbirth._transform.graph import Measures
-from perbirth._validation.verdicts import ALL_CAUSES
 
 _WORTH_MARKING = 1e-4  # of a row's total
 

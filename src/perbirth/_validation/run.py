@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from perbirth._artifact.opened import OpenedArtifact
+from perbirth._model.causes import ALL_CAUSES
 from perbirth._text import listing
 from perbirth._transform.graph import Measures
 from perbirth._validation.build_findings import notes_of_build, warnings_of_build
@@ -13,7 +14,6 @@ from perbirth._validation.gbd_rates import gbd_rates
 from perbirth._validation.lifetime_totals import check_lifetime
 from perbirth._validation.stored_series import check_series
 from perbirth._validation.verdicts import (
-    ALL_CAUSES,
     MEASURES,
     Comparison,
     Problem,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from perbirth._model.causes import CAUSES
+from perbirth._model.causes import ALL_CAUSES, CAUSES
 from perbirth._model.gbd import AGES, age_label
 from perbirth._text import counted, figure, percent_of
 
@@ -14,7 +14,6 @@ StepVerdict = Literal["pass", "fail", "not checked"]
 StepName = Literal["pregnancies", "births", "cases", "deaths", "ylds", "ylls"]
 # The artifact's own graph, and the ways of IHME's main branch and of its hemorrhage branch.
 Convention = Literal["graph", "with_anemia", "without_antepartum_deaths"]
-ALL_CAUSES = "maternal_disorders"  # the row that is compared with c366
 # The measures, and the steps of the graph, each with the words for it in a message.
 MEASURES = {"cases": "cases", "deaths": "deaths", "ylds": "YLDs", "ylls": "YLLs"}
 STEPS = {

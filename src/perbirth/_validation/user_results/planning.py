@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import RESIDUAL
+from perbirth._model.causes import ALL_CAUSES, RESIDUAL
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Operation, Term, WeightedMean
 from perbirth._transform.evaluate import Arrays, evaluate
@@ -33,7 +33,7 @@ from perbirth._validation.user_results.repeated_counts import (
     same_count,
 )
 from perbirth._validation.user_results.trials import PerTrial, PlannedStep, Trials
-from perbirth._validation.verdicts import ALL_CAUSES, StepName
+from perbirth._validation.verdicts import StepName
 
 # A share. It allows for a simulation that keeps the YLDs per case with only three digits.
 _YLDS_LEEWAY = 0.005

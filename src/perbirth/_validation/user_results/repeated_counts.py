@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from perbirth._arrays import Floats
-from perbirth._model.causes import RESIDUAL
+from perbirth._model.causes import ALL_CAUSES, RESIDUAL
 from perbirth._model.declaration import Exposed
 from perbirth._model.observations import BIRTHS_FILE, Sums
 from perbirth._validation.user_results.alignment import AlignedResults, Count, ratio_of
@@ -20,7 +20,7 @@ from perbirth._validation.user_results.denominators import (
 )
 from perbirth._validation.user_results.impossible import has_outcome_in
 from perbirth._validation.user_results.trials import PerTrial, PlannedStep, Trials
-from perbirth._validation.verdicts import ALL_CAUSES, StepName
+from perbirth._validation.verdicts import StepName
 
 _IN_FILE = "births file"
 

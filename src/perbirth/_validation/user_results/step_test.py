@@ -8,13 +8,13 @@ import numpy as np
 
 from perbirth._arrays import Floats
 from perbirth._model import gbd
+from perbirth._model.causes import ALL_CAUSES
 from perbirth._model.observations import SUBJECTS, CountName, column_name
 from perbirth._text import counted, figure, listing
 from perbirth._validation.user_results.alignment import AlignedResults
 from perbirth._validation.user_results.pooled_trials import PooledTrials, beyond_possible
 from perbirth._validation.user_results.trials import Trials
 from perbirth._validation.verdicts import (
-    ALL_CAUSES,
     MEASURES,
     Problem,
     Step,

@@ -8,10 +8,9 @@ import numpy as np
 from perbirth._arrays import Floats, interval
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model import gbd
-from perbirth._model.causes import ASFR, BIRTH_RATE, RESIDUAL
+from perbirth._model.causes import ALL_CAUSES, ASFR, BIRTH_RATE, RESIDUAL
 from perbirth._model.declaration import Branch, Cause
 from perbirth._transform.graph import Measures, expectation
-from perbirth._validation.verdicts import ALL_CAUSES
 
 # Counts are named by a cause and what is counted. These two belong to no cause.
 BIRTHS = ("", "births")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from perbirth._arrays import Floats
 from perbirth._artifact.opened import OpenedArtifact
-from perbirth._validation.verdicts import ALL_CAUSES
+from perbirth._model.causes import ALL_CAUSES
 from perbirth._views.summary.counts import Figures
 
 # The heading of each measure.
