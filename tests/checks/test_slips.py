@@ -219,6 +219,8 @@ def test_a_whole_year_copied(data):
 @pytest.mark.parametrize(("years", "built"), [("latest", 2023), (2022, 2022)])
 def test_a_copied_year_is_found_where_only_one_of_the_two_is_built(data, years, built):
     shuffled = [frame.sample(frac=1, random_state=0) for frame in with_year_before(data).values()]
+    # Downloads that overlap repeat some rows.
+    shuffled += [frame.iloc[::2] for frame in data.values()]
     (finding,) = [f for f in derive(shuffled, years=years).findings if f.kind == "mixed_up"]
     assert "The years 2022-2023 are identical" in finding.message and finding.year == built
 

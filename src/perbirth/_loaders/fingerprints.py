@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from perbirth._arrays import Floats, Ints, Mask, grouped
 from perbirth._loaders.layouts.rows import AGE, KIND, PLACE, YEAR, Rows
+from perbirth._model.gbd import AGES
 
 Hashes = NDArray[np.uint64]
+_ShortHashes = NDArray[np.uint32]
 # A large odd multiplier and a shift spread each value's bits over the whole of a hash.
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _SHIFT = np.uint64(29)
@@ -40,12 +42,12 @@ class IdenticalYears(NamedTuple):
 class YearFingerprints:
     """Remembers every year that is read, though a build drops the rows of those it does not need.
 
-    A fingerprint is the sum of its rows' hashes, so those rows may come in any order.
+    It keeps the largest hash at each age, so rows may come in any order and more than once.
     """
 
     def __init__(self) -> None:
         self._keys: list[Ints] = []
-        self._sums: list[Hashes] = []
+        self._by_age: list[_ShortHashes] = []
 
     def add(self, rows: Rows, compared: Mask) -> None:
         """Take in the means or the first draws of some rows. A zero is no evidence of a copy."""
@@ -55,27 +57,34 @@ class YearFingerprints:
             return
         ids = rows.ids[compared]
         keys = np.ravel_multi_index((ids[:, PLACE], ids[:, KIND], ids[:, YEAR]), _KEY_SHAPE)
-        hashes = mixed(ids[:, AGE].astype(np.uint64), first_values[compared].view(np.uint64))
-        distinct_keys, sums = _sums_by_key(keys, hashes)
+        ages = ids[:, AGE]
+        hashes = mixed(ages.astype(np.uint64), first_values[compared].view(np.uint64))
+        distinct_keys, key_index = np.unique(keys, return_inverse=True)
+        by_age = np.zeros(len(distinct_keys) * AGES, np.uint32)
+        # Single years of age share the nine places of the age groups.
+        np.maximum.at(by_age, key_index * AGES + ages % AGES, hashes.astype(np.uint32))
         self._keys.append(distinct_keys)
-        self._sums.append(sums)
+        self._by_age.append(by_age.reshape(-1, AGES))
 
     def identical_years(self) -> Iterator[IdenticalYears]:
         """Yield each set of years in which one kind of row has the same values in one place."""
         if not self._keys:
             return
-        keys, sums = _sums_by_key(np.concatenate(self._keys), np.concatenate(self._sums))
+        keys, by_age = _joined_by_key(np.concatenate(self._keys), np.concatenate(self._by_age))
         tokens, kinds, years = np.unravel_index(keys, _KEY_SHAPE)
-        places_and_kinds = (keys - years).astype(np.uint64)
-        for twins in equal_sets(mixed(places_and_kinds, sums)):
+        fingerprints = (keys - years).astype(np.uint64)  # so far, of the place and the kind
+        for of_one_age in by_age.T:
+            fingerprints = mixed(fingerprints, of_one_age.astype(np.uint64))
+        for twins in equal_sets(fingerprints):
             first = twins[0]
             yield IdenticalYears(
                 int(tokens[first]), int(kinds[first]), tuple(years[twins].tolist())
             )
 
 
-def _sums_by_key(keys: Ints, hashes: Hashes) -> tuple[Ints, Hashes]:
+def _joined_by_key(keys: Ints, by_age: _ShortHashes) -> tuple[Ints, _ShortHashes]:
+    """Return one row for each key, since a series may lie in several chunks or files."""
     order = np.argsort(keys)
     sorted_keys = keys[order]
     starts = np.flatnonzero(np.diff(sorted_keys, prepend=-1))
-    return sorted_keys[starts], np.add.reduceat(hashes[order], starts)
+    return sorted_keys[starts], np.maximum.reduceat(by_age[order], starts)
