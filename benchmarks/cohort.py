@@ -47,8 +47,9 @@ def extracts(fall):
 def main():
     truth = by_group(ACUTE + FISTULA * (ALIVE @ LASTS) / ALIVE)[:9]
     cases = np.bincount(GROUP, CASES * WOMEN)[:9]
-    print("| risk | `ylds_per_case` | `ylds_per_case_lifetime` |\n|---|--:|--:|")
-    for name, fall in (("steady", 0), ("falling 3% a year", 0.03)):
+    print("| Risk of a case | Error of `ylds_per_case` | Error of `ylds_per_case_lifetime` |")
+    print("|---|--:|--:|")
+    for name, fall in (("steady", 0), ("falling by 3% a year", 0.03)):
         artifact = perbirth.derive(
             extracts(fall), causes=CAUSE, preset="public", lifetime_ylds=True
         )

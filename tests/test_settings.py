@@ -10,6 +10,7 @@ from invented import (
     SEPSIS,
     assert_same_values,
     download,
+    extracts,
     found,
     save,
     warnings_of,
@@ -152,3 +153,15 @@ def test_the_flag_can_be_repeated_and_tells_of_a_preset_that_it_displaces(cli, t
     displaced = cli("scan", *given, "--preset", "mncnh")
     assert "can build: nothing" in displaced.stdout
     assert "preset public is not used" in displaced.stderr and " ".join(both) in displaced.stderr
+
+
+@pytest.mark.parametrize("given", ["20%", 20])
+def test_a_percentage_is_told_to_be_a_share(frames, given):
+    with pytest.raises(perbirth.InputError, match=r"such as 0\.08 for 8%"):
+        perbirth.derive(frames.values(), config={"assumptions": {"severe_fraction": given}})
+
+
+def test_a_misspelt_country_is_offered_by_its_short_name():
+    frames = extracts({180: "Republic of Kenya"})
+    with pytest.raises(perbirth.InputError, match="Did you mean 'Kenya'"):
+        perbirth.derive(frames.values(), "Kenia")

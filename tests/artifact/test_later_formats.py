@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
+import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -20,17 +22,9 @@ CAUSES["new_cause"] = replace(_of_birth("new_cause", "New", gbd.cause(9999, "New
 CAUSE_FROM_THE_RESIDUAL = f"""
 CAUSES["late"] = replace(_of_birth("late", "Late deaths", DEATHS_ONLY[1]), since={NEXT})
 """
-SPLIT = f"""
-name = "maternal_hypertensive_disorders"
-old = CAUSES[name]
-inc, csmr, yld, ir, _, per_case = old.keys
-inc_severe = _rate(name, INCIDENCE, _extracted(INCIDENCE, gbd.sequela(9998, "severe")), "severe")
-severe = Key(f"cause.{{name}}.severe_fraction", "", PROPORTION, inc_severe / inc, since={NEXT})
-cfr = _cfr(name, csmr / inc_severe, "severe case")
-severities = Severity("mild", 1 - severe, ZERO, per_case), Severity("severe", severe, cfr, per_case)
-keys = (inc, csmr, yld, inc_severe, ir, severe, cfr, per_case)
-CAUSES[name] = replace(old, keys=keys, branches=(Branch("", ir, severities),), HISTORY)
-"""
+# The split by severity is run as the manual has it.
+RECIPES = (Path(__file__).parents[2] / "docs/code.md").read_text()
+SPLIT = textwrap.dedent(re.search(r'(?s)    name = "maternal_hyp.*?\n    \)\n', RECIPES)[0])
 COMMANDS = """
 import sys
 from perbirth._cli import main
@@ -93,7 +87,7 @@ def today(root, stored, tmp_path_factory):
 
 @pytest.mark.parametrize(
     "declarations",
-    [NEW_CAUSE + CAUSE_FROM_THE_RESIDUAL, SPLIT.replace("HISTORY", f"since={NEXT}, before=old")],
+    [NEW_CAUSE + CAUSE_FROM_THE_RESIDUAL, SPLIT],
     ids=["new causes", "split by severity"],
 )
 def test_every_command_gives_the_same_for_older_artifacts(
@@ -105,11 +99,13 @@ def test_every_command_gives_the_same_for_older_artifacts(
 
 
 def test_a_split_that_forgets_the_older_graph_is_stopped(root, stored, tmp_path):
-    source = later_source(root, tmp_path, SPLIT.replace("HISTORY", ""))
+    source = later_source(
+        root, tmp_path, SPLIT.replace(f"    since={NEXT},\n    before=old,\n", "")
+    )
     result = run_commands(source, stored, tmp_path / "out")
     assert "Give the cause `since` and `before`" in result.stderr
 
 
-@pytest.mark.parametrize("released", [1, 2, 3])
+@pytest.mark.parametrize("released", [1, 2, 3, 4])
 def test_a_released_format_keeps_its_seven_causes(released):
     assert len(needs.causes_in(released)) == 7

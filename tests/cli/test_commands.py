@@ -40,14 +40,17 @@ def test_the_table_goes_to_stdout_and_a_few_lines_of_log_to_stderr(cli, frames, 
     result = cli("build", save(frames, tmp_path / "in"), "-l", "all", cwd=tmp_path)
     heading, _, row = (line.split() for line in result.stdout.splitlines())
     assert heading[:5] == ["location", "file", "years", "draws", "warnings"]
-    assert row == ["Testland", "artifacts/testland.hdf", "2021", "3", "9", "written"]
-    assert result.stderr.splitlines() == [
-        "[1/1] Testland: written",
-        f"warning: Testland: clipped: cause.{SEPSIS}.incidence_risk: set to 1 from above 1, "
-        # Of 0.5 x 9 cases in one draw half are lost; the other two draws have 0.504 x 2.02.
-        "which loses 41% of the location's cases of this cause "
-        "(2021; ages 10-54; 1 of 3 draws; largest 2)",
-    ]
+    # Half of one draw's 3,960 deaths from sepsis are lost, of 84,645 in all three draws.
+    assert row == ["Testland", "artifacts/testland.hdf", "2021", "3", "10", "2.3%", "written"]
+    progress, flat_asfr, clip = result.stderr.splitlines()
+    assert progress == "[1/1] Testland: written" and "the same at every age" in flat_asfr
+    # Of 0.5 x 9 cases in one draw half are lost; the other two draws have 0.504 x 2.02.
+    assert clip.startswith(
+        f"warning: Testland: clipped: cause.{SEPSIS}.incidence_risk: "
+        "41% of the cases of sepsis are lost"
+    )
+    assert "came to as much as 2, and was clipped to 1" in clip
+    assert clip.endswith("(2021; ages 10-54; 1 of 3 draws)")
 
 
 def test_strict_writes_only_the_locations_without_warnings(cli, demo, tmp_path):

@@ -140,7 +140,7 @@ frames = invented.extracts({11: "Place 11"}, [2021], range(12), 0.1)
 direct = perbirth.derive(invented.with_ylls(frames).values())
 invented.assert_same_values(perbirth.derive("pulled"), direct, rtol=0)
 assert perbirth.read(outcome.path)["population.birth_rate"].equals(direct["population.birth_rate"])
-assert perbirth.validate(outcome.path, simulants=1000).verdict == "pass"
+assert not invented.but_flat_asfr(perbirth.validate(outcome.path, simulants=1000).problems)
 """
     result = subprocess.run(
         [python, "-c", script], env=ihme, cwd=tmp_path, capture_output=True, text=True
@@ -162,7 +162,7 @@ def test_an_optional_series_that_keeps_failing_stops_no_other(fetch, tmp_path):
     log, calls = fetch(
         12, "--cause", SEPSIS, "--lifetime-ylds", newer=True, empty=[675], raises=True
     )
-    assert "YLDs of s675 could not be pulled for location 11-12" in log
+    assert "YLDs of s675 (infertility from sepsis) could not be pulled for location 11-12" in log
     assert sum(call.get("gbd_id") == [675] for call in calls) == 4 + 1
     assert perbirth.derive(tmp_path / "pulled", 12, causes=SEPSIS).location == "Place 12"
     assert asked(fetch(12, "--cause", SEPSIS, "--lifetime-ylds", newer=True)[1]) == {(3, 675)}

@@ -22,6 +22,8 @@ from invented import (
 
 GOOD = draw_rows(3, {370: 9e-4})
 
+SEPSIS_YLDS = "YLDs of c368 (Maternal sepsis and other maternal infections)"
+
 
 @pytest.fixture
 def build(frames, cli, tmp_path):
@@ -38,7 +40,7 @@ def build(frames, cli, tmp_path):
 @pytest.mark.parametrize(
     ("stray", "words"),
     [
-        (draw_rows(3, {368: 1e-4}, places=[7010]), "YLDs of c368 for the location id 7010"),
+        (draw_rows(3, {368: 1e-4}, places=[7010]), f"{SEPSIS_YLDS} for the location id 7010"),
         (draw_rows(3, {386: 1e-4}), "from row 11, with cause 386"),
         (draw_rows(3, {368: 1e-4}).assign(sex_id=3), "with sex Both, so its YLDs of c368"),
     ],
@@ -57,7 +59,7 @@ def test_other_sexes_and_ages_of_a_working_series_are_no_news(build):
 
 def test_a_series_for_another_year_is_reported(build):
     patch = pd.concat([GOOD, draw_rows(3, {368: 1e-4}, years=[2019])])
-    assert "its YLDs of c368 replaced nothing in Testland" in build(patch).stderr
+    assert f"its {SEPSIS_YLDS} replaced nothing in Testland" in build(patch).stderr
 
 
 @pytest.mark.parametrize(
@@ -134,7 +136,10 @@ PUBLIC = {"preset": "public", "draws": 1, "strict": True}
     ("patch", "words"),
     [
         (as_ratio(download("Beland", 2)), "in the setting calibration"),
-        (download("Beland", 2).query("cause_id == 370").assign(year=2019), "c370 for 2019"),
+        (
+            download("Beland", 2).query("cause_id == 370").assign(year=2019),
+            "uterine rupture) for 2019",
+        ),
     ],
 )
 def test_an_override_that_replaces_nothing_stops_a_strict_build(

@@ -123,6 +123,17 @@ def test_without_the_residual_the_total_is_that_of_c366():
     assert_moved_by({f"{SEPSIS}.{CSMR}": 2, f"{TOTAL}.{CSMR}": 2}, derive(causes=SEPSIS), after)
 
 
+def test_an_override_comes_first_and_outdates_the_total_of_c366():
+    frames = with_age_pattern(extracts())
+    patch = scale(frames["deaths"].query("cause_id == 368").copy(), 4)
+    # The override takes sepsis from 80 to 320, and all causes from 570 to 810.
+    deaths = {TOTAL: 405 * DEATHS_OF_ONE}
+    after = derive(frames, deaths, overrides=patch)
+    assert_moved_by({f"{SEPSIS}.{CSMR}": 2, f"{HEMORRHAGE}.{CSMR}": 0.5}, derive(frames), after)
+    with pytest.raises(perbirth.InputError, match="total no longer tells the rest"):
+        derive(frames, deaths, overrides=patch, causes=[SEPSIS, HEMORRHAGE])
+
+
 def test_cases_take_their_sequelae_and_ylds_but_not_their_deaths():
     frames = with_age_pattern(for_lifetime(extracts()))
     before = derive(frames, lifetime_ylds=True)

@@ -206,4 +206,4 @@ def test_in_a_cohort_it_is_nearer_the_truth_by_as_much_as_the_manual_says(root):
     table = subprocess.check_output([sys.executable, root / "benchmarks/cohort.py"], text=True)
     errors = [(int(old), int(new)) for old, new in re.findall(r"(\d+)% \| (\d+)%", table)]
     assert len(errors) == 2 and all(new < 0.6 * old for old, new in errors)
-    assert table in (root / "docs/model.md").read_text()
+    assert table in (root / "docs/lifetime-ylds.md").read_text()

@@ -35,10 +35,8 @@ def test_the_overview(cli, path):
 
 
 def test_findings_are_shown_with_their_key(cli, demo):
-    assert (
-        "ages 50-54; 1 of 20 draws; largest 1.25"
-        in cli("show", demo / "artifacts/demoland.hdf", "sepsis.fatality").stdout
-    )
+    text = cli("show", demo / "artifacts/demoland.hdf", "sepsis.fatality").stdout
+    assert "as much as 1.25" in text and "ages 50-54; 1 of 20 draws" in text
 
 
 def test_a_key_has_its_formula_sources_mean_and_interval(cli, path):

@@ -158,3 +158,10 @@ def test_old_sampled_deaths_are_too_narrow(
     if form:
         edit(path, "metadata.provenance", with_form)
     assert bool(re.search("too narrow.*Build it again", notes_of(path))) == is_narrow
+
+
+def test_severities_that_do_not_add_up_are_noted(caplog):
+    frames = with_age_pattern(extracts())
+    scale(frames["sequelae"], 1.05, measure_id=6)
+    perbirth.summary(perbirth.derive(frames.values()))
+    assert "The deaths from hemorrhage are 4.8% below GBD's" in caplog.text

@@ -58,9 +58,9 @@ def export(
     >>> len(table)  # nine age groups in each location
     27
     """
-    from perbirth._views.export import Selection, exported_table
+    from perbirth._views.export import KeySelection, exported_table
 
-    selection = Selection(as_keys(keys, "keys"), all_draws)
+    selection = KeySelection(as_keys(keys, "keys"), all_draws)
     sources = list(dict.fromkeys(as_artifact_sources(artifacts)))
     table = exported_table(sources, selection, jobs=1, progress=_ignore_progress)
     frame: pd.DataFrame = table.as_frame()

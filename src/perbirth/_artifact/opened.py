@@ -155,12 +155,12 @@ class OpenedArtifact:
         changed = {
             finding.key for finding in self.contents.findings if finding.kind in CHANGED_KINDS
         }
-        raws = {
+        before_repair = {
             key: np.where(self.recorded(key), self.derived_again(key), self.arrays[key.name])
             for key in self.contents.keys
             if key.name in changed and isinstance(key.rule, Term)
         }
-        return ExpectedBurden(self.causes, self.arrays, raws, self.years_lost_per_death)
+        return ExpectedBurden(self.causes, self.arrays, before_repair, self.years_lost_per_death)
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -32,7 +32,7 @@ from perbirth._model.gbd import Series
 from perbirth._model.places import Location
 from perbirth._settings.schema import AcceptedWarning
 from perbirth._text import listing
-from perbirth._transform.calibration import Fit
+from perbirth._transform.calibration import FittedFigure
 from perbirth._transform.life_table import fitted_life_table, years_lost_by_key
 from perbirth._transform.parameters import Formulas, Parameters, derive_parameters
 from perbirth._transform.rates import SeriesDraws
@@ -175,7 +175,7 @@ def _provenance(
     )
 
 
-def _calibrated_figure(fit: Fit, year: int) -> CalibratedFigure:
+def _calibrated_figure(fit: FittedFigure, year: int) -> CalibratedFigure:
     return CalibratedFigure(
         measure=fit.target.measure,
         cause=fit.target.subject,

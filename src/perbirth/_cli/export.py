@@ -47,11 +47,11 @@ def export(
       perbirth export artifacts -o risks.csv --key incidence_risk
     """
     from perbirth._artifact.reading import artifact_paths
-    from perbirth._views.export import Selection, exported_table
+    from perbirth._views.export import KeySelection, exported_table
     from perbirth._views.table_file import write_table
 
     paths = artifact_paths(list(artifacts))
-    selection = Selection(parts=keys, all_draws=all_draws)
+    selection = KeySelection(parts=keys, all_draws=all_draws)
     with progress_of_many("Exporting") as progress:
         write_table(exported_table(paths, selection, jobs, progress), output)
     click.echo(output)

@@ -84,6 +84,7 @@ def _print_steps(steps: Sequence[Step]) -> None:
     print_table(STEP_HEADINGS, rows, right=number_headings)
     say(
         "An error of the size under 'finds' would have failed 9 runs in 10; a smaller one may pass."
+        "\nAmong so many tests, a right step can have a 95% interval that leaves out 1."
     )
 
 
@@ -100,10 +101,10 @@ def _print_validation(validation: Validation) -> None:
         _print_comparisons(validation)
     if validation.steps:
         _print_steps(validation.steps)
+    _print_some([f"note: {note}" for note in validation.notes])
     for line in validation.not_checked:
         say(f"not checked: {line}")
     _print_some([f"{problem.verdict}: {problem.message}" for problem in validation.problems])
-    _print_some([f"note: {note}" for note in validation.notes])
     closing_line = f"{validation.location}: {_VERDICT_WORDS[validation.verdict]}"
     if _is_of_results(validation):
         closing_line += f" ({coverage_in_words(validation)})"
@@ -126,8 +127,9 @@ def _print_overview(validations: Sequence[Validation]) -> None:
         rows.append((name, validation.verdict, deaths_lost, main_reason(validation)))
     print_table(("location", "verdict", "deaths lost", "reason"), rows, right=["deaths lost"])
     say(
-        "\n'deaths lost' is the share of all the built causes' deaths that a simulation will not "
-        "have.\nFor an artifact's table and all its messages, name it alone or add -v."
+        "\n'deaths lost' is the share of all the built causes' deaths that is lost to clips, and\n"
+        "because a woman with several cases can die only once.\n"
+        "For an artifact's table and all its messages, name it alone or add -v."
     )
 
 

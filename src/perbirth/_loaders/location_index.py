@@ -20,7 +20,7 @@ from perbirth._loaders.series.assumptions import (
 )
 from perbirth._loaders.series.location_data import LocationData
 from perbirth._model import gbd
-from perbirth._model.calibration import Target
+from perbirth._model.calibration import OwnFigure
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._settings.schema import Settings
@@ -140,11 +140,11 @@ class LocationIndex:
                 return name.refusal
         return None
 
-    def _calibration_of(self, place: Place) -> Iterator[Target]:
+    def _calibration_of(self, place: Place) -> Iterator[OwnFigure]:
         for (measure, cause), figures in self._own_figures.items():
             value = figures.at(place)
             if value is not None:
-                yield Target(measure, cause, value)
+                yield OwnFigure(measure, cause, value)
 
     def _notes(self, place: Place) -> Iterator[Note]:
         yield from self.replacements.notes_on_unusable_rows(place)

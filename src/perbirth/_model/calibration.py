@@ -11,7 +11,7 @@ CASES_PER_BIRTH = "cases_per_birth"
 EVENTS_OF_MEASURE = {DEATHS_PER_100K: "deaths", CASES_PER_BIRTH: "cases"}
 
 
-class Target(NamedTuple):
+class OwnFigure(NamedTuple):
     """One location's own figure, for all ages together."""
 
     measure: str

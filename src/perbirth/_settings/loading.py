@@ -178,7 +178,9 @@ def _describe_problem(problem: Mapping[str, Any]) -> str:
     given = problem["input"]
     # A value error comes from one of our validators, whose message is complete.
     if problem["type"] != "value_error" and isinstance(given, str | int | float):
-        return f"{setting}: {reason}, but it is {given!r}."
+        is_percentage = str(given).endswith("%") or problem.get("ctx", {}).get("le") == 1
+        hint = " Write a share, such as 0.08 for 8%." if is_percentage else ""
+        return f"{setting}: {reason}, but it is {given!r}.{hint}"
     return f"{setting}: {reason}"
 
 

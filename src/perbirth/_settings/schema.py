@@ -96,15 +96,17 @@ def _for_named_locations(value: object) -> object:
     return value
 
 
-_OwnFigure = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
-_OwnFigures = Annotated[dict[NameOrId, _OwnFigure], BeforeValidator(_for_named_locations)]
+_PositiveFigure = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
+_FiguresByLocation = Annotated[
+    dict[NameOrId, _PositiveFigure], BeforeValidator(_for_named_locations)
+]
 
 
 class Calibration(_Section):
     """The locations' own figures, to which their series are scaled: by cause, then by location."""
 
-    deaths_per_100k_live_births: dict[str, _OwnFigures] = {}
-    cases_per_birth: dict[str, _OwnFigures] = {}
+    deaths_per_100k_live_births: dict[str, _FiguresByLocation] = {}
+    cases_per_birth: dict[str, _FiguresByLocation] = {}
 
     @field_validator(*EVENTS_OF_MEASURE, mode="before")
     @classmethod

@@ -37,12 +37,15 @@ def _summed_cfr(causes: Sequence[Cause], arrays: Arrays) -> Floats:
 
 
 def broken_cells(
-    causes: Sequence[Cause], arrays: Arrays, raws: Mapping[Key, Floats], years: Sequence[int]
+    causes: Sequence[Cause],
+    arrays: Arrays,
+    before_repair: Mapping[Key, Floats],
+    years: Sequence[int],
 ) -> list[Finding]:
-    """Return the findings on derived keys. ``raws`` has those as they were before any repair."""
-    burden = ExpectedBurden(causes, arrays, raws, arrays[structure.YEARS_LEFT])
+    """Return the findings on derived keys. ``before_repair`` has those unclipped."""
+    burden = ExpectedBurden(causes, arrays, before_repair, arrays[structure.YEARS_LEFT])
     findings = list(loss_findings(burden, years))
-    for key, raw in raws.items():
+    for key, raw in before_repair.items():
         if raw.max() > 1:
             findings += _remarks(key, raw, years)
     return findings
@@ -57,17 +60,17 @@ def is_loss(finding: Finding) -> bool:
 
 def loss_findings(burden: ExpectedBurden, years: Sequence[int]) -> Iterator[Finding]:
     """Yield the findings on each repair that loses events, and on the cap."""
-    for key, raw in burden.raws.items():
+    for key, raw in burden.before_repair.items():
         if isinstance(key.rule, Operation) and raw.max() > 1:
             yield from _of_repair(key, burden, years)
     for cause in burden.causes:
-        if cause.lifetime and cause.lifetime.lifetime in burden.raws:
+        if cause.lifetime and cause.lifetime.lifetime in burden.before_repair:
             yield from _of_lifetime(cause.lifetime, burden.arrays, years)
     yield from _of_cap(burden, years)
 
 
 def _of_repair(key: Key, burden: ExpectedBurden, years: Sequence[int]) -> Iterator[Finding]:
-    raw = burden.raws[key]
+    raw = burden.before_repair[key]
     is_probability = key.unit.at_most_one
     repaired = raw > 1 if is_probability else np.isinf(raw)
     if repaired.any():

@@ -20,19 +20,19 @@ _BURDEN = ("cases", "deaths", "ylds", "ylls")
 
 
 class ExpectedBurden:
-    """Each part is worked out when it is first needed."""
+    """The events that the causes' keys lead to. Each part is worked out when first needed."""
 
     def __init__(
         self,
         causes: Sequence[Cause],
         arrays: Arrays,
-        raws: Mapping[Key, Floats],
+        before_repair: Mapping[Key, Floats],
         years_left: Floats,
     ) -> None:
-        """``raws`` has derived keys as they were before any repair."""
+        """``before_repair`` has derived keys as they were before any repair."""
         self.causes = causes
         self.arrays = arrays
-        self.raws = raws
+        self.before_repair = before_repair
         self._years_left = years_left
 
     @cached_property
@@ -91,13 +91,13 @@ class ExpectedBurden:
                 yield key, {(cause.name, measure): events * cases_left * self._share_removed(key)}
 
     def _was_repaired(self, key: Key) -> bool:
-        if key not in self.raws or not isinstance(key.rule, Operation):
+        if key not in self.before_repair or not isinstance(key.rule, Operation):
             return False
-        highest = self.raws[key].max()
+        highest = self.before_repair[key].max()
         return bool(highest > 1 if key.unit.at_most_one else np.isinf(highest))
 
     def _share_removed(self, key: Key) -> Floats:
-        raw = self.raws[key]
+        raw = self.before_repair[key]
         share: Floats = 1 - 1 / np.maximum(raw, 1) if key.unit.at_most_one else np.isinf(raw) * 1.0
         return share
 
@@ -126,6 +126,15 @@ class ExpectedBurden:
             for (cause, measure), values in per_pregnancy.items()
             if measure in _BURDEN
         }
+
+
+def finite_coverage(cause: Cause, arrays: Arrays) -> Floats:
+    """Return a cause's cases over those of its severities, or 1 where the severities have none.
+
+    There a repair has lost all their deaths and YLDs already.
+    """
+    coverage = evaluate(cause.coverage, arrays)
+    return np.where(np.isfinite(coverage), coverage, 1.0)
 
 
 def events_of(ratio: Key) -> Term:

@@ -15,7 +15,7 @@ from perbirth._model.findings import Finding, new_finding
 from perbirth._model.formulas import Key
 from perbirth._model.gbd import Series
 from perbirth._text import figure
-from perbirth._transform.calibration import Fit, Totals, factor_of, factor_of_other_deaths
+from perbirth._transform.calibration import FittedFigure, Totals, factor_of, factor_of_other_deaths
 from perbirth._transform.evaluate import Arrays
 
 Draws = Mapping[Series, Floats]
@@ -24,7 +24,7 @@ _LARGEST_LIKELY_FACTOR = 10
 
 
 def scaled_draws(
-    fits: Sequence[Fit],
+    fits: Sequence[FittedFigure],
     causes: Sequence[Cause],
     summands: Mapping[Key, tuple[Series, ...]],
     draws: Draws,
@@ -78,7 +78,9 @@ def _scaled_estimate(estimate: Estimate, growth: Floats) -> Estimate:
     return replace(estimate, means=means, slack=slack, lineages=lineages)
 
 
-def calibration_findings(fits: Sequence[Fit], arrays: Arrays, year: int) -> Iterator[Finding]:
+def calibration_findings(
+    fits: Sequence[FittedFigure], arrays: Arrays, year: int
+) -> Iterator[Finding]:
     """Yield what each figure did. The arrays are those from before the calibration."""
     for fit in fits:
         target = fit.target
@@ -117,7 +119,7 @@ def calibration_findings(fits: Sequence[Fit], arrays: Arrays, year: int) -> Iter
             )
 
 
-def _key_of(fit: Fit, subject: Subject | None, arrays: Arrays) -> str | None:
+def _key_of(fit: FittedFigure, subject: Subject | None, arrays: Arrays) -> str | None:
     """Return the key of the series that a figure is about. Only c366's may be absent."""
     events = EVENTS_OF_MEASURE[fit.target.measure]
     key = subject.cause.targets[events] if subject else ALL_MATERNAL_DEATHS
@@ -125,7 +127,7 @@ def _key_of(fit: Fit, subject: Subject | None, arrays: Arrays) -> str | None:
 
 
 def _effects(
-    fit: Fit, subject: Subject | None, fits: Sequence[Fit], totals: Totals
+    fit: FittedFigure, subject: Subject | None, fits: Sequence[FittedFigure], totals: Totals
 ) -> Iterator[str]:
     """Yield a sentence for each thing that a figure moved."""
     factor = figure(fit.factor)
@@ -146,8 +148,12 @@ def _effects(
     if cause.exposed is Exposed.LOSSES:
         yield "Each case is a pregnancy, so the number of pregnancies moved too."
     before = totals.events(Subject(cause), "deaths") / totals.events(Subject(cause), "cases")
-    after = before * factor_of(fits, cause, "deaths") / fit.factor
+    death_factor = factor_of(fits, cause, "deaths")
+    reason = "Deaths do not follow the cases"
+    if death_factor != 1:
+        reason = f"Its deaths were multiplied by {figure(death_factor)}"
+    after = before * death_factor / fit.factor
     yield (
-        f"Deaths do not follow the cases, so the case fatality went from {figure(before)} to "
-        f"{figure(after)} deaths per case."
+        f"{reason}, so the case fatality went from {figure(before)} to {figure(after)} deaths per "
+        "case."
     )

@@ -8,8 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from perbirth._arrays import Floats
 from perbirth._errors import InputError
 from perbirth._model import gbd
@@ -17,25 +15,26 @@ from perbirth._model.calibration import (
     CASES_PER_BIRTH,
     DEATHS_PER_100K,
     EVENTS_OF_MEASURE,
+    OwnFigure,
     Subject,
-    Target,
     subjects,
 )
-from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS, ASFR, BIRTH_RATE, RESIDUAL
+from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS, ASFR, BIRTH_RATE, C366, RESIDUAL
 from perbirth._model.declaration import Cause, Exposed
+from perbirth._model.estimates import Inputs
 from perbirth._model.formulas import ZERO, Term
 from perbirth._model.structure import STRUCTURE
 from perbirth._text import figure
-from perbirth._transform.burden import events_of
+from perbirth._transform.burden import events_of, finite_coverage
 from perbirth._transform.evaluate import Arrays, evaluate
 
 _ROUNDING = 0.001  # by which figures for all the causes may miss the figure for their total
 
 
-class Fit(NamedTuple):
+class FittedFigure(NamedTuple):
     """One figure, and the factor that meets it."""
 
-    target: Target
+    target: OwnFigure
     before: float  # what the extracts give
     # For all maternal deaths, it is the factor of the causes that have no figure of their own.
     factor: float
@@ -50,6 +49,8 @@ class Totals:
     """The numbers of the latest year before any clip, as means over the draws."""
 
     arrays: Arrays
+    # Whether an override replaced the deaths of a cause, but not those of all causes together.
+    is_total_outdated: bool = False
 
     def of(self, term: Term) -> float:
         return self._number(evaluate(term, self.arrays))
@@ -62,11 +63,10 @@ class Totals:
             share = events_of(subject.timing.risk) / cause.targets["cases"]
             rate = rate * evaluate(share, self.arrays)
         if events == "deaths":
-            coverage = evaluate(cause.coverage, self.arrays)
-            rate = rate * np.where(np.isfinite(coverage), coverage, 1.0)
+            rate = rate * finite_coverage(cause, self.arrays)
         return self._number(rate)
 
-    def denominator(self, target: Target) -> float:
+    def denominator(self, target: OwnFigure) -> float:
         if target.measure == CASES_PER_BIRTH:
             return self.of(BIRTH_RATE)
         return self.of(ASFR) / gbd.PER_100K
@@ -75,10 +75,19 @@ class Totals:
         return float((rate * self.arrays[STRUCTURE])[-1].sum(axis=0).mean())
 
 
-def fit_figures(targets: Sequence[Target], causes: Sequence[Cause], arrays: Arrays) -> list[Fit]:
+def fit_figures(
+    targets: Sequence[OwnFigure], causes: Sequence[Cause], arrays: Arrays, inputs: Inputs
+) -> list[FittedFigure]:
     """Return the fit of each figure, or raise ``InputError`` for one that cannot be met."""
-    totals = Totals(arrays)
-    fits: list[Fit] = []
+    if not targets:
+        return []
+    overridden = {
+        estimate.series.entity
+        for estimate in inputs.of(gbd.DEATHS)
+        if estimate.years_with(role="override")[-1]
+    }
+    totals = Totals(arrays, is_total_outdated=bool(overridden) and C366 not in overridden)
+    fits: list[FittedFigure] = []
     # The total comes last, since it takes what the single causes leave.
     for target in sorted(targets, key=lambda target: target.subject == ALL_CAUSES):
         try:
@@ -95,7 +104,7 @@ def fit_figures(targets: Sequence[Target], causes: Sequence[Cause], arrays: Arra
     return fits
 
 
-def _own_fit(fits: Sequence[Fit], cause: Cause, events: str) -> Fit | None:
+def _own_fit(fits: Sequence[FittedFigure], cause: Cause, events: str) -> FittedFigure | None:
     """Return the fit of a figure for the cause or for one of its timings, if there is one."""
     names = {cause.name, *(branch.subject for branch in cause.branches)}
     for fit in fits:
@@ -104,7 +113,7 @@ def _own_fit(fits: Sequence[Fit], cause: Cause, events: str) -> Fit | None:
     return None
 
 
-def factor_of(fits: Sequence[Fit], cause: Cause, events: str) -> float:
+def factor_of(fits: Sequence[FittedFigure], cause: Cause, events: str) -> float:
     """Return what a cause's cases or deaths are multiplied by."""
     own = _own_fit(fits, cause, events)
     if own:
@@ -112,14 +121,14 @@ def factor_of(fits: Sequence[Fit], cause: Cause, events: str) -> float:
     return factor_of_other_deaths(fits) if events == "deaths" else 1.0
 
 
-def factor_of_other_deaths(fits: Sequence[Fit]) -> float:
+def factor_of_other_deaths(fits: Sequence[FittedFigure]) -> float:
     """Return what the deaths that have no figure of their own are multiplied by."""
     return next((fit.factor for fit in fits if fit.target.subject == ALL_CAUSES), 1.0)
 
 
 def _fit_cause(
-    target: Target, causes: Sequence[Cause], totals: Totals, earlier: Sequence[Fit]
-) -> Fit:
+    target: OwnFigure, causes: Sequence[Cause], totals: Totals, earlier: Sequence[FittedFigure]
+) -> FittedFigure:
     subject = subjects()[target.subject]
     cause, events = subject.cause, EVENTS_OF_MEASURE[target.measure]
     if cause.name not in (built.name for built in causes):
@@ -135,7 +144,7 @@ def _fit_cause(
     factor = target.value / before
     if events == "cases" and cause.exposed is Exposed.BIRTHS:
         _require_risks_of_at_most_one(cause, factor, totals)
-    return Fit(target, before, factor)
+    return FittedFigure(target, before, factor)
 
 
 def _require_risks_of_at_most_one(cause: Cause, factor: float, totals: Totals) -> None:
@@ -145,11 +154,12 @@ def _require_risks_of_at_most_one(cause: Cause, factor: float, totals: Totals) -
 
 
 def _fit_total(
-    target: Target, causes: Sequence[Cause], totals: Totals, earlier: Sequence[Fit]
-) -> Fit:
+    target: OwnFigure, causes: Sequence[Cause], totals: Totals, earlier: Sequence[FittedFigure]
+) -> FittedFigure:
     per = totals.denominator(target)
     given = 0.0  # by the causes that have a figure of their own
-    before = others = _deaths_of_unbuilt_causes(causes, totals) / per
+    others = _deaths_of_unbuilt_causes(causes, totals) / per
+    before = others
     for cause in _with_deaths(causes):
         deaths = totals.events(Subject(cause), "deaths") / per
         before += deaths
@@ -159,9 +169,9 @@ def _fit_total(
         else:
             others += deaths
     if others and given < target.value:
-        return Fit(target, before, (target.value - given) / others)
+        return FittedFigure(target, before, (target.value - given) / others)
     if not others and math.isclose(given, target.value, rel_tol=_ROUNDING):
-        return Fit(target, before, 1.0)
+        return FittedFigure(target, before, 1.0)
     if not given:
         raise _Unmet("the extracts have no deaths to scale. Give the series with --override")
     raise _Unmet(
@@ -183,18 +193,28 @@ def _deaths_of_unbuilt_causes(causes: Sequence[Cause], totals: Totals) -> float:
             f"nothing gives all maternal deaths. Build {RESIDUAL.name} too, or add the deaths of "
             "Maternal disorders (c366) to the extracts"
         )
+    if totals.is_total_outdated:
+        raise _Unmet(
+            "an override has replaced a part of all maternal deaths, so their total no longer "
+            f"tells the rest. Build {RESIDUAL.name} too"
+        )
     built = sum(totals.of(cause.targets["deaths"]) for cause in _with_deaths(causes))
     return max(0.0, totals.of(ALL_MATERNAL_DEATHS) - built)
 
 
-def _require_cases_for_deaths(fits: Sequence[Fit], causes: Sequence[Cause], totals: Totals) -> None:
+def _require_cases_for_deaths(
+    fits: Sequence[FittedFigure], causes: Sequence[Cause], totals: Totals
+) -> None:
     """Raise where the figures give a cause more deaths than it has cases who can die."""
     for cause in _with_deaths(causes):
-        of_deaths, of_cases = factor_of(fits, cause, "deaths"), factor_of(fits, cause, "cases")
-        if of_deaths <= of_cases:
+        death_factor, case_factor = (
+            factor_of(fits, cause, "deaths"),
+            factor_of(fits, cause, "cases"),
+        )
+        if death_factor <= case_factor:
             continue
-        deaths = of_deaths * totals.events(Subject(cause), "deaths")
-        cases = of_cases * _cases_who_can_die(cause, totals)
+        deaths = death_factor * totals.events(Subject(cause), "deaths")
+        cases = case_factor * _cases_who_can_die(cause, totals)
         if deaths > cases:
             raise InputError(
                 f"calibration: the figures cannot be met, since {cause.title.lower()} would have "

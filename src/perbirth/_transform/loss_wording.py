@@ -37,11 +37,11 @@ def word_repair(key: Key, burden: ExpectedBurden) -> WordedLoss:
     if measure == "cases" and "deaths" in cause.targets:
         of_deaths = share_in_words(burden.share_of(lost, "deaths", [cause]))
         what += f", and with them {of_deaths} of its deaths{_share_of_all(lost, 'deaths', burden)}"
-    return WordedLoss(f"{what}. {_why(key, measure, burden.raws[key])}", share)
+    return WordedLoss(f"{what}. {_why(key, measure, burden.before_repair[key])}", share)
 
 
 def _word_repair_outside_graph(key: Key, burden: ExpectedBurden) -> WordedLoss:
-    raw = burden.raws[key]
+    raw = burden.before_repair[key]
     if not key.unit.at_most_one:
         return WordedLoss(f"some YLDs are left out. {_why(key, 'ylds', raw)}", 0.0)
     cases = raw * burden.arrays[BIRTH_RATE.name]
@@ -90,4 +90,6 @@ def _why(key: Key, measure: str, raw: Floats) -> str:
         repair = "was set to 1" if key.unit.at_most_one else "were set to 0"
         sentences.append(f"Where there were {events} but no {among}, the {parameter} {repair}")
     sentences.append(f"Check the {events} against the {among} at these ages")
+    if among == "severe cases":
+        sentences.append("If the severe share is assumed, check the setting severe_fraction too")
     return ". ".join(sentences)

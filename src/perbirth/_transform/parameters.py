@@ -9,7 +9,7 @@ import numpy as np
 from perbirth._arrays import Floats
 from perbirth._checks import OF_RESULT, check
 from perbirth._model import gbd, needs, structure
-from perbirth._model.calibration import Target
+from perbirth._model.calibration import OwnFigure
 from perbirth._model.causes import SBR
 from perbirth._model.declaration import Cause
 from perbirth._model.estimates import Inputs, Note
@@ -20,7 +20,7 @@ from perbirth._model.reference import Pairs
 from perbirth._model.structure import STRUCTURE
 from perbirth._transform.broken_cells import broken_cells
 from perbirth._transform.calibrated_series import calibration_findings, scaled_draws, scaled_inputs
-from perbirth._transform.calibration import Fit, fit_figures
+from perbirth._transform.calibration import FittedFigure, fit_figures
 from perbirth._transform.evaluate import Arrays, repaired, unclipped, years_left_at_midpoints
 from perbirth._transform.rates import SeriesDraws
 from perbirth._transform.sampling import Sampler
@@ -34,7 +34,7 @@ class Parameters:
     arrays: dict[str, Floats]  # by key: (year, age, draw), with any case types before the draws
     findings: list[Finding]
     feeds: dict[str, tuple[Series, ...]]  # by key, the series that add up to it
-    fits: list[Fit]
+    fits: list[FittedFigure]
     inputs: Inputs  # as they are after those fits
 
 
@@ -49,7 +49,7 @@ def shape_of(key: Key, years: int, draws: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Formulas:
-    """All that the keys follow from, but for the input series."""
+    """The causes, the sampler and the tables that turn input series into keys."""
 
     causes: Sequence[Cause]
     sampler: Sampler
@@ -82,7 +82,7 @@ def derive_parameters(
     notes: Sequence[Note],
     rates: SeriesDraws,
     formulas: Formulas,
-    targets: Sequence[Target],
+    targets: Sequence[OwnFigure],
 ) -> Parameters:
     """Return every key of the causes: the sums of input series, and what follows from them."""
     causes = formulas.causes
@@ -90,7 +90,7 @@ def derive_parameters(
     draws = {series: rates[series] for series in inputs.needed}
     arrays, before_repair = formulas.applied_to(draws, summands)
 
-    fits = fit_figures(targets, causes, arrays)
+    fits = fit_figures(targets, causes, arrays, inputs)
     findings = list(calibration_findings(fits, arrays, inputs.years[-1]))
     if fits:
         scaled = scaled_draws(fits, causes, summands, draws)

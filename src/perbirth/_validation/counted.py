@@ -1,4 +1,4 @@
-"""What the third check gives, whether it counts our own simulation or a user's results."""
+"""What the check of counts gives, whether it counts our own simulation or a user's results."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The second check, cause by cause: the graph gives GBD's rates back, or the gap has a reason.
+"""The exact check, cause by cause: the graph gives GBD's rates back, or the gap has a reason.
 
 What clips and the cap lose is told by the build's findings, and is taken out of every gap here.
 """
@@ -15,7 +15,7 @@ from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS, PREGNANCY_RA
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.formulas import ONE, Key
 from perbirth._text import figure, listing, share_in_words
-from perbirth._transform.evaluate import evaluate
+from perbirth._transform.burden import finite_coverage
 from perbirth._transform.graph import Measures
 from perbirth._validation.gbd_rates import deaths_key, gbd_rates, marked_rows
 from perbirth._validation.verdicts import MEASURES, Problem
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-15  # per woman-year
 _TOTAL = (ALL_CAUSES, "deaths")
 
 
-class Gap(NamedTuple):
+class KnownGap(NamedTuple):
     """A difference from GBD that has a known reason. Unless it is a warning, it is a note."""
 
     problem: Problem
@@ -58,7 +58,7 @@ class ExactCheck:
             if not self._patches(cause):
                 yield from self._unexplained(cause)
 
-    def gaps(self) -> Iterator[Gap]:
+    def gaps(self) -> Iterator[KnownGap]:
         for cause in self._artifact.causes:
             yield from self._of_patches(cause)
             yield from self._of_sequelae(cause)
@@ -78,9 +78,7 @@ class ExactCheck:
         """Return what follows where the cfr and the YLDs were divided by other cases than GBD's."""
         if cause.coverage is ONE:
             return {}
-        coverage = evaluate(cause.coverage, self._artifact.arrays)
-        # Where the sequelae have no cases, a repair has lost all their deaths and YLDs already.
-        coverage = np.where(np.isfinite(coverage), coverage, 1.0)
+        coverage = finite_coverage(cause, self._artifact.arrays)
         rates = self._after_repairs(cause)
         return {row: rate * (1 - coverage) for row, rate in rates.items() if row[1] != "cases"}
 
@@ -96,7 +94,8 @@ class ExactCheck:
     def _patches(self, cause: Cause) -> list[Key]:
         """Return the derived keys that a merge kept, and that move this cause away from GBD."""
         bearing = set(cause.keys)
-        # A patched birth rate is no matter to the causes, whose risks are divided by it.
+        # The graph's births come from the pregnancy rate. A kept birth rate cancels out, since the
+        # risks are divided by it.
         if cause.exposed is Exposed.BIRTHS:
             bearing.add(PREGNANCY_RATE)
         kept = self._artifact.contents.kept
@@ -128,21 +127,21 @@ class ExactCheck:
                 size=float(np.abs(gap[cell]) / max(in_gbd[cell], in_graph[cell])),
             )
 
-    def _of_patches(self, cause: Cause) -> Iterator[Gap]:
+    def _of_patches(self, cause: Cause) -> Iterator[KnownGap]:
         patches = self._patches(cause)
         if patches:
             reason = f"the host's {listing(dict.fromkeys(map(str, patches)))} was kept"
             problem = self._problem(cause.title, self._left_over(cause), reason, _ARITHMETIC)
             if problem:
-                yield Gap(problem, is_warning=True)
+                yield KnownGap(problem, is_warning=True)
 
-    def _of_sequelae(self, cause: Cause) -> Iterator[Gap]:
+    def _of_sequelae(self, cause: Cause) -> Iterator[KnownGap]:
         reason = "the sequelae's cases do not add up to the cause's"
         problem = self._problem(cause.title, self._lost_to_sequelae(cause), reason, _ROUNDED_INPUTS)
         if problem:
-            yield Gap(problem, self._is_warning([key.name for key in cause.keys]))
+            yield KnownGap(problem, self._is_warning([key.name for key in cause.keys]))
 
-    def _of_life_table(self) -> Iterator[Gap]:
+    def _of_life_table(self) -> Iterator[KnownGap]:
         """Hold the YLLs that GBD's deaths give by the stored life table against GBD's own."""
         if not self._artifact.contents.provenance.years_lost_per_death:
             return
@@ -155,9 +154,9 @@ class ExactCheck:
         key = structure.LIFE_EXPECTANCY
         problem = self._problem("Against GBD's YLLs", gaps, reason, _YEARS_LOST, key)
         if problem:
-            yield Gap(problem, self._is_warning([key]))
+            yield KnownGap(problem, self._is_warning([key]))
 
-    def _of_total(self) -> Iterator[Gap]:
+    def _of_total(self) -> Iterator[KnownGap]:
         """Hold the causes' deaths in GBD against its total. Their own gaps are told with them."""
         causes, contents = self._artifact.causes, self._artifact.contents
         parts = sum(self._gbd.get((cause.name, "deaths"), 0.0) for cause in causes)
@@ -178,10 +177,10 @@ class ExactCheck:
             ALL_MATERNAL_DEATHS.name,
         )
         if problem:
-            yield Gap(problem, is_warning)
+            yield KnownGap(problem, is_warning)
 
     def _is_warning(self, keys: Collection[str]) -> bool:
-        """Return whether a gap between inputs is a warning. The build's word on those stands."""
+        """Return whether a gap between inputs is a warning. This version's build decides that."""
         if not self._artifact.was_checked_by_this_version:
             return True
         return any(

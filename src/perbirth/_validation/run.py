@@ -28,7 +28,7 @@ def run_validation(
     draw: int | None,
     with_tallies: bool,
 ) -> Validation:
-    """Run the three checks. ``count`` is the third: our simulation, or a user's results."""
+    """Check the stored values, and what ``count`` gives: our simulation, or a user's results."""
     contents = artifact.contents
     if draw is not None and not artifact.damage:
         contents.column_of(draw, contents.draws)  # raises for a draw that it lacks
@@ -60,7 +60,7 @@ def run_validation(
 
 
 def check_stored(artifact: OpenedArtifact) -> tuple[list[Problem], list[str]]:
-    """Return the problems and the notes of the first two checks, which need no simulation."""
+    """Return the problems and the notes of the checks that need no simulation."""
     if artifact.damage:
         problems = [
             Problem(verdict="fail", check="structure", message=str(damage), key=damage.key)

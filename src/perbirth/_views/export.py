@@ -41,7 +41,7 @@ _DRAW_FIELDS = [("draw", pa.int64()), ("value", pa.float64())]
 
 
 @dataclass(frozen=True)
-class Selection:
+class KeySelection:
     """The keys to export, and whether by draw or as a mean with its interval."""
 
     parts: tuple[str, ...]  # of the keys' names; none for all
@@ -65,13 +65,13 @@ class _ExportedArtifact:
 
 
 def exported_table(
-    sources: Sequence[ArtifactSource], selection: Selection, jobs: int | None, progress: Progress
+    sources: Sequence[ArtifactSource], selection: KeySelection, jobs: int | None, progress: Progress
 ) -> TidyTable:
     return TidyTable(schema=selection.schema, pieces=_pieces(sources, selection, jobs, progress))
 
 
 def _pieces(
-    sources: Sequence[ArtifactSource], selection: Selection, jobs: int | None, progress: Progress
+    sources: Sequence[ArtifactSource], selection: KeySelection, jobs: int | None, progress: Progress
 ) -> Iterator[Any]:
     if selection.all_draws:
         jobs = 1  # all the draws are too large to pass between processes
@@ -111,7 +111,7 @@ def _nothing_to_export(part: str, key_names: set[str], locations: Sequence[str])
     return no_key_like(part, key_names, listing(locations, 3))
 
 
-def _export(selection: Selection, source: ArtifactSource) -> _ExportedArtifact:
+def _export(selection: KeySelection, source: ArtifactSource) -> _ExportedArtifact:
     artifact = OpenedArtifact(source)
     artifact.require_sound()
     frames = _frames_by_year(artifact)
@@ -170,7 +170,7 @@ def _hosts_population(merged: Contents) -> Frame | None:
 
 
 def _tables_of(
-    artifact: Contents, frames: Mapping[str, Frame], selection: Selection
+    artifact: Contents, frames: Mapping[str, Frame], selection: KeySelection
 ) -> Iterable[Any]:
     if selection.all_draws:
         # One key at a time, and only when it is asked for, so that little memory is needed.
@@ -178,7 +178,7 @@ def _tables_of(
     return [_table(artifact, frames, selection)] if frames else []
 
 
-def _table(artifact: Contents, frames: Mapping[str, Frame], selection: Selection) -> Any:
+def _table(artifact: Contents, frames: Mapping[str, Frame], selection: KeySelection) -> Any:
     """Return the rows of some keys. With all the draws, it takes only one key."""
     all_axes = [frame.axes for frame in frames.values()]
     years_and_ages = np.concatenate([_years_and_ages(axes) for axes in all_axes])

@@ -179,7 +179,7 @@ def test_other_direct_by_name_is_never_added_to_its_parts():
         draw_rows(3, {1118: 1e-5}),
     )
     assert first(artifact, f"cause.{RESIDUAL}.yld_rate") == pytest.approx(5e-5)
-    assert "taken as c1160" in notes(artifact)[f"cause.{RESIDUAL}.yld_rate"]
+    assert "taken as the whole (c1160)" in notes(artifact)[f"cause.{RESIDUAL}.yld_rate"]
 
 
 def test_an_override_replaces_its_series_and_is_recorded(frames, tmp_path, cli):

@@ -70,6 +70,10 @@ class Layout:
     of_covariates: bool = False
     why_unused: str = ""  # the reason, if the layout gives a build nothing
 
+    def __post_init__(self) -> None:
+        if self.holds is Holds.ESTIMATES and not {"location", "year"} <= set(self.tells):
+            raise ValueError(f"{self.name}: `tells` must have at least the location and the year.")
+
 
 _DRAWS = Layout(
     "get_draws", marks=((DRAW,),), tells=(*CELL, "measure", "metric", "cause"), values=(DRAW,)

@@ -18,6 +18,7 @@ from perbirth._model.places import (
     country_requested,
     exact_spelling,
     is_state_name,
+    short_name,
 )
 from perbirth._text import fold, listing, suggestion, ungarbled
 
@@ -139,6 +140,8 @@ def ids_of(places: Iterable[Place]) -> str:
 def _fits_none(request: str, buildable: list[Place], others: list[Place]) -> str:
     names = [place.location.name for place in buildable]
     other_names = [place.location.name for place in others]
+    # Nobody misspells "Republic of Kenya", but many misspell "Kenya".
+    other_names += [short_name(code) for place in buildable for code in place.countries]
     is_code = len(request) <= 3 and country_requested(request)
     hint = "" if is_code else suggestion(request, names + other_names)
     if not hint:

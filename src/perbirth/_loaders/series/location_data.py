@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from perbirth._loaders.layouts.rows import Rows, UnclearRow
-from perbirth._model.calibration import Target
+from perbirth._model.calibration import OwnFigure
 from perbirth._model.estimates import Note
 from perbirth._model.gbd import Series
 from perbirth._model.places import Location
@@ -18,7 +18,7 @@ class LocationData:
     assumed: dict[Series, float]  # the figures from the settings
     refusal: str | None = None  # why it cannot be built, if that is already known
     refusal_topic: Hashable = None
-    calibration: tuple[Target, ...] = ()
+    calibration: tuple[OwnFigure, ...] = ()
     notes: tuple[Note, ...] = ()
     stillbirths: tuple[Rows, ...] = ()  # its rows in UN IGME's tables
     stillbirth_tables: tuple[str, ...] = ()  # the names of all of UN IGME's tables

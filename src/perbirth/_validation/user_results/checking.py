@@ -9,7 +9,7 @@ from perbirth._validation.counted import Counted
 from perbirth._validation.user_results.alignment import AlignedResults, align
 from perbirth._validation.user_results.cause_totals import CauseTotals
 from perbirth._validation.user_results.conventions import notes_on_conventions
-from perbirth._validation.user_results.coverage import Gap, find_gaps
+from perbirth._validation.user_results.coverage import UncheckedStep, find_gaps
 from perbirth._validation.user_results.denominators import Denominators, readings_of
 from perbirth._validation.user_results.judging import Judgement, judge
 from perbirth._validation.user_results.planning import plan_steps
@@ -62,7 +62,7 @@ def _best_reading(
     return min(judged, key=lambda reading: len(reading[1].failed))
 
 
-def _nothing_checked(where: str, gaps: Sequence[Gap]) -> InputError:
+def _nothing_checked(where: str, gaps: Sequence[UncheckedStep]) -> InputError:
     reasons = [f"Not checked: {gap.words}." for gap in gaps if not gap.is_absent]
     sentences = [
         f"{where}: nothing in it could be checked.",

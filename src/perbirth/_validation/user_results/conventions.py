@@ -26,7 +26,7 @@ _ANTEPARTUM_RATE = next(
 
 
 def share_alive_at_birth(artifact: OpenedArtifact) -> Floats:
-    """Return as (year, age, draw) the share of the births that the hemorrhage branch keeps."""
+    """Return as (year, age, draw) the share of the births that no antepartum death precedes."""
     births = artifact.arrays[BIRTH_RATE.name]
     share = 1 - ratio_of(_antepartum_death_rate(artifact), births)
     # Where the rates would leave no woman alive, that branch has no value of its own.
@@ -69,4 +69,4 @@ def notes_on_conventions(steps: Sequence[Step]) -> Iterator[str]:
             "the births before it decides the later causes."
         )
     elif RESIDUAL.name in fit_the_graph:
-        yield "The residual fits the artifact's own graph, in which every birth is a case of it."
+        yield "The residual disorders fit the artifact's own graph, which has them at every birth."

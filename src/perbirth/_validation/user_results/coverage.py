@@ -20,38 +20,42 @@ from perbirth._validation.verdicts import MEASURES, STEPS, Step, ages_not_checke
 _OUTCOME_GROUPS = 2
 
 
-class Gap(NamedTuple):
+class UncheckedStep(NamedTuple):
     words: str
     step_count: int = 0  # how many steps it leaves untested
     is_absent: bool = False  # whether the results have no number for it at all
 
 
-def find_gaps(results: AlignedResults, judgement: Judgement, steps: Sequence[Step]) -> list[Gap]:
-    gaps = [Gap(printable(words)) for words in results.not_checked]
+def find_gaps(
+    results: AlignedResults, judgement: Judgement, steps: Sequence[Step]
+) -> list[UncheckedStep]:
+    gaps = [UncheckedStep(printable(words)) for words in results.not_checked]
     gaps += _of_denominators(results, judgement)
     gaps += _of_births_file(results, judgement)
     for cause in results.artifact.causes:
         gaps += _untested_counts(cause, results, judgement)
         gaps += _lacking_counts(cause, results)
     for name in results.artifact.partial_causes:
-        gaps.append(Gap(f"{name}, since the merge kept some of the host's keys"))
+        gaps.append(UncheckedStep(f"{name}, since the merge kept some of the host's keys"))
     ages = ages_not_checked(steps)
     if ages:
-        gaps.append(Gap(f"ages {gbd.age_labels(ages)}, at which the results have no simulants"))
+        gaps.append(
+            UncheckedStep(f"ages {gbd.age_labels(ages)}, at which the results have no simulants")
+        )
     return gaps
 
 
-def _of_denominators(results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
+def _of_denominators(results: AlignedResults, judgement: Judgement) -> Iterator[UncheckedStep]:
     if has_losses(results) and not any(test.trials.step == "births" for test in judgement.tests):
-        yield Gap(STEPS["births"], step_count=1, is_absent=True)
+        yield UncheckedStep(STEPS["births"], step_count=1, is_absent=True)
     # The size of a run is the user's choice, so it is tested by the counts that are among it.
     given = {name for test in judgement.tests for name in test.trials.earlier.names}
     for name in (PREGNANCIES, BIRTHS):
         if name in results.counts and name not in given | judgement.tested:
-            yield Gap(f"{column_name(name)}, since no count could be held against them")
+            yield UncheckedStep(f"{column_name(name)}, since no count could be held against them")
 
 
-def _of_births_file(results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
+def _of_births_file(results: AlignedResults, judgement: Judgement) -> Iterator[UncheckedStep]:
     if results.births_file is None:
         return
     steps = [
@@ -61,10 +65,14 @@ def _of_births_file(results: AlignedResults, judgement: Judgement) -> Iterator[G
     ]
     if "pregnancies" not in steps and len(steps) < _OUTCOME_GROUPS:
         part = "a part of the births file" if steps else "the births file"
-        yield Gap(f"{part}, since no other file counts the same pregnancies by age", step_count=1)
+        yield UncheckedStep(
+            f"{part}, since no other file counts the same pregnancies by age", step_count=1
+        )
 
 
-def _untested_counts(cause: Cause, results: AlignedResults, judgement: Judgement) -> Iterator[Gap]:
+def _untested_counts(
+    cause: Cause, results: AlignedResults, judgement: Judgement
+) -> Iterator[UncheckedStep]:
     for name, count in results.counts.items():
         subject, measure = name
         if subject not in (cause.name, *timings_of(cause)):
@@ -73,16 +81,16 @@ def _untested_counts(cause: Cause, results: AlignedResults, judgement: Judgement
         needs_step = measure in _measures_of(cause) or count.values.any()
         if needs_step and name not in judgement.tested:
             reason = _why_untested(name, results, judgement)
-            yield Gap(f"{column_name(name)}, since {reason}", step_count=1)
+            yield UncheckedStep(f"{column_name(name)}, since {reason}", step_count=1)
 
 
-def _lacking_counts(cause: Cause, results: AlignedResults) -> Iterator[Gap]:
+def _lacking_counts(cause: Cause, results: AlignedResults) -> Iterator[UncheckedStep]:
     steps_by_subject = defaultdict(list)
     for measure in _measures_of(cause):
         for subject in _lacking_subjects(cause, measure, results):
             steps_by_subject[subject].append(STEPS[measure])
     for subject, steps in steps_by_subject.items():
-        yield Gap(f"{subject}: {', '.join(steps)}", step_count=len(steps), is_absent=True)
+        yield UncheckedStep(f"{subject}: {', '.join(steps)}", step_count=len(steps), is_absent=True)
 
 
 def _measures_of(cause: Cause) -> list[str]:

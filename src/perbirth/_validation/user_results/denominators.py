@@ -60,8 +60,8 @@ class Denominators:
         if self.results.births_file is None or self.pregnancies is None:
             return
         values = self.pregnancies.values
-        in_file = total_of_draw(self.results, self.results.births_file)
-        scaled = values * ratio_of(in_file, over_draw(self.results, values))
+        in_file = strata_total_by_draw(self.results, self.results.births_file)
+        scaled = values * ratio_of(in_file, array_total_by_draw(self.results, values))
         # The age mix is as much in doubt as the columns that it comes from.
         count = Count(scaled, self.pregnancies.names | {BIRTHS_FILE})
         yield Group("pregnancies in the births file", count, np.ones_like(values))
@@ -84,14 +84,14 @@ def has_losses(results: AlignedResults) -> bool:
     return any(cause.exposed is Exposed.LOSSES for cause in results.artifact.causes)
 
 
-def total_of_draw(results: AlignedResults, sums: Sums) -> Floats:
+def strata_total_by_draw(results: AlignedResults, sums: Sums) -> Floats:
     """Return as (run, 1) the total of some strata in each run's draw, over all years."""
     draws = results.artifact.contents.draws
     totals = [sums["total"][sums["draw"] == draws[index]].sum() for index in results.draw_indices]
     return np.array(totals)[:, None]
 
 
-def over_draw(results: AlignedResults, values: Floats) -> Floats:
+def array_total_by_draw(results: AlignedResults, values: Floats) -> Floats:
     """Return as (run, 1) the total of an array in each run's draw, over all ages and years."""
     totals = np.bincount(results.draw_indices, values.sum(axis=1))
     return totals[results.draw_indices, None].astype(float)

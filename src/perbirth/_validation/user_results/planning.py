@@ -87,7 +87,7 @@ def _birth_step(denominators: Denominators, alive: Floats) -> Iterator[PlannedSt
 class _CauseSteps:
     cause: Cause
     denominators: Denominators
-    alive: Floats  # the share of the births that IHME's hemorrhage branch keeps
+    alive: Floats  # the share of the births at which the woman has not died before
 
     @property
     def _results(self) -> AlignedResults:
@@ -124,6 +124,7 @@ class _CauseSteps:
             yield PlannedStep(frozenset([name]), attempts)
 
     def _attempts(self, subject: str, measure: StepName, count: Count) -> list[list[Trials]]:
+        """Return the ways to test a count: by denominator, and for each of those by convention."""
         groups = [*self._own_groups(subject, measure), *self._groups_at_risk(measure)]
         return [self._trials(subject, measure, count, group) for group in groups]
 

@@ -15,8 +15,8 @@ from perbirth._validation.user_results.denominators import (
     LOSS,
     LOSS_CASES,
     RESIDUAL_CASES,
-    over_draw,
-    total_of_draw,
+    array_total_by_draw,
+    strata_total_by_draw,
 )
 from perbirth._validation.user_results.impossible import has_outcome_in
 from perbirth._validation.user_results.trials import PerTrial, PlannedStep, Trials
@@ -76,7 +76,7 @@ class BirthsFile:
             yield self._step(LOSS.name, "cases", self._losses, self._sums[is_loss])
 
     def _step(self, subject: str, step: StepName, observed: Count, strata: Sums) -> PlannedStep:
-        in_file = self._once_a_draw(total_of_draw(self._results, strata))
+        in_file = self._once_a_draw(strata_total_by_draw(self._results, strata))
         other = Count(in_file, frozenset([BIRTHS_FILE]))
         trials = same_count(subject, step, self._total(observed), _IN_FILE, other)
         if self._residual is None or RESIDUAL_CASES not in observed.names:
@@ -90,11 +90,13 @@ class BirthsFile:
         """Return the share of the file's women that the hemorrhage branch is expected to count."""
         results = self._results
         alive = results.by_run(share_alive_at_birth(results.artifact))
-        deaths = over_draw(results, residual.values * (1 / alive - 1))
-        return 1 - ratio_of(deaths, over_draw(results, observed.values) + deaths)
+        deaths = array_total_by_draw(results, residual.values * (1 / alive - 1))
+        return 1 - ratio_of(deaths, array_total_by_draw(results, observed.values) + deaths)
 
     def _total(self, count: Count) -> Count:
-        return Count(self._once_a_draw(over_draw(self._results, count.values)), count.names)
+        return Count(
+            self._once_a_draw(array_total_by_draw(self._results, count.values)), count.names
+        )
 
     def _once_a_draw(self, totals: Floats) -> Floats:
         """Return the draws' totals in the first run of each, since the file need not have years."""

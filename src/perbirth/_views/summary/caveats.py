@@ -14,8 +14,11 @@ from perbirth._model import gbd
 from perbirth._model.causes import CAUSES, SBR
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.findings import CHANGED_KINDS
+from perbirth._model.formulas import ONE
 from perbirth._text import figure, listing, share_in_words
 from perbirth._transform.broken_cells import WORTH_TELLING, is_loss
+from perbirth._transform.burden import finite_coverage
+from perbirth._transform.evaluate import evaluate
 from perbirth._transform.loss_wording import EVENTS_OF
 from perbirth._views.summary.counts import Figures
 from perbirth._views.summary.intervals import has_intervals, has_sampled_deaths, without_intervals
@@ -106,6 +109,8 @@ def _depression(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNot
     if Exposed.SURVIVORS not in exposed:
         return
     text = "Postpartum depression is not one of GBD's causes. Its risk is from Shorey et al. 2018."
+    if Exposed.LOSSES in exposed:
+        text += " Its cases include those after a pregnancy that ended with no birth."
     yield TableNote(topic="depression", text=text)
     if Exposed.LOSSES not in exposed:
         text = (
@@ -205,6 +210,26 @@ def _lost_to_clips(artifact: OpenedArtifact) -> list[str]:
     ]
 
 
+def _severities_that_do_not_add_up(
+    artifact: OpenedArtifact, figures: Figures
+) -> Iterator[TableNote]:
+    for cause in artifact.causes:
+        if cause.coverage is ONE:
+            continue
+        deaths = evaluate(cause.targets["deaths"], artifact.arrays)
+        coverage = finite_coverage(cause, artifact.arrays)
+        change = artifact.burden.number(deaths * (coverage - 1)) / (
+            artifact.burden.number(deaths) or 1
+        )
+        if abs(change) > WORTH_TELLING:
+            text = (
+                f"The deaths from {cause.title.lower()} are {share_in_words(abs(change))} "
+                f"{'below' if change < 0 else 'above'} GBD's, and its YLDs are off too. In the "
+                "inputs, the cases of its severities do not add up to all its cases."
+            )
+            yield TableNote(topic=f"severities of {cause.name}", text=text, size=abs(change))
+
+
 def _doubts(artifact: OpenedArtifact, figures: Figures) -> Iterator[TableNote]:
     doubts = {
         (finding.kind, finding.key)
@@ -293,6 +318,7 @@ _CAVEATS = (
     _calibration,
     _changes_after_build,
     _losses,
+    _severities_that_do_not_add_up,
     _lacking_intervals,
     _old_sampling,
     _timings,

@@ -37,7 +37,7 @@ def _gbd_rates(artifact: OpenedArtifact) -> dict[tuple[Cause, str], Floats]:
 
 
 def _is_fixed(rate_of_year: Floats) -> bool:
-    """Return whether (age, draw) rates are alike in all draws. No events are no lack of bounds."""
+    """Return whether (age, draw) rates are alike in all draws, and not all zero."""
     return bool((rate_of_year == rate_of_year[:, :1]).all() and rate_of_year.any())
 
 
