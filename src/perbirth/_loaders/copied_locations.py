@@ -39,8 +39,7 @@ def _copies(
     tables: Sequence[Rows], places: Sequence[Place], years: Sequence[int]
 ) -> Iterator[tuple[gbd.Series, list[Place]]]:
     """Yield each series with a set of places that have the same values for it in some year."""
-    ordinary = [rows for rows in tables if rows.origin.source.priority == ORDINARY]
-    for kind, values in first_columns(ordinary, years, places).items():
+    for kind, values in first_columns(tables, years, places).items():
         for year_index, place_indices in _identical_places(values):
             twins = [places[index] for index in place_indices]
             if _is_suspect(twins, values[year_index, place_indices[0]]):
@@ -56,7 +55,11 @@ def _is_suspect(twins: list[Place], shared_values: Floats) -> bool:
 def first_columns(
     tables: Sequence[Rows], years: Sequence[int], places: Sequence[Place]
 ) -> dict[int, Floats]:
-    """Return by kind the mean or first draw as (year, place, age), with zero where no row is."""
+    """Return by kind the mean or first draw as (year, place, age), with zero where no row is.
+
+    Overrides are left out, since one may well give the same figures to many places or years.
+    """
+    tables = [rows for rows in tables if rows.origin.source.priority == ORDINARY]
     kinds = sorted({kind for rows in tables for kind in distinct(rows.ids[:, KIND])})
     index_by_token = {token: index for index, place in enumerate(places) for token in place.tokens}
     tokens = np.array(sorted(index_by_token), np.int64)

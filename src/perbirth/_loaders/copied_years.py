@@ -13,7 +13,6 @@ from perbirth._loaders.copied_locations import first_columns
 from perbirth._loaders.extracts import Extracts
 from perbirth._loaders.layouts.labels import KINDS, as_shown
 from perbirth._loaders.layouts.locations import Place
-from perbirth._loaders.layouts.sources import ORDINARY
 from perbirth._loaders.series.rounding import digits_of
 from perbirth._model import gbd
 from perbirth._model.estimates import Note
@@ -44,8 +43,7 @@ def _copies(
     twins = [twin for twin in extracts.identical_years() if set(twin.years) & set(years)]
     if not twins:
         return
-    ordinary = [rows for rows in extracts.rows if rows.origin.source.priority == ORDINARY]
-    values_by_kind = first_columns(ordinary, years, places)
+    values_by_kind = first_columns(extracts.rows, years, places)
     index_by_token = {token: index for index, place in enumerate(places) for token in place.tokens}
     for twin in twins:
         # The rows of a location that is not built may be gone.
