@@ -32,6 +32,7 @@ FindingKind = WarningKind | Literal["assumption", "calibrated"]
 WARNING_KINDS: tuple[str, ...] = get_args(WarningKind)
 # The other kinds leave the value as it was.
 CHANGED_KINDS = ("clipped", "zero_denominator")
+LOSS_KINDS = (*CHANGED_KINDS, "cfr_sum_above_one")
 _KINDS_BY_LEVEL = {"warning": WARNING_KINDS, "info": (*WARNING_KINDS, "assumption", "calibrated")}
 
 

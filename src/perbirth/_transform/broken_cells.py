@@ -8,7 +8,7 @@ import numpy as np
 from perbirth._arrays import Floats, Mask
 from perbirth._model import gbd, structure
 from perbirth._model.declaration import Cause, Exposed, Lifetime
-from perbirth._model.findings import CHANGED_KINDS, Finding, FindingKind, new_finding
+from perbirth._model.findings import CHANGED_KINDS, LOSS_KINDS, Finding, FindingKind, new_finding
 from perbirth._model.formulas import YLDS_PER_CASE, Crosswalk, Key, Operation
 from perbirth._text import figure
 from perbirth._transform.burden import ExpectedBurden
@@ -53,9 +53,9 @@ def broken_cells(
 
 def is_loss(finding: Finding) -> bool:
     """Return whether a finding is one of those that ``loss_findings`` gives."""
-    if finding.kind == "cfr_sum_above_one":
-        return True
-    return finding.kind in CHANGED_KINDS and finding.level == "warning"
+    # The postpartum fraction's clip is only info, and loses nothing.
+    is_harmless_clip = finding.kind in CHANGED_KINDS and finding.level != "warning"
+    return finding.kind in LOSS_KINDS and not is_harmless_clip
 
 
 def loss_findings(burden: ExpectedBurden, years: Sequence[int]) -> Iterator[Finding]:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from perbirth._arrays import Floats
+from perbirth._checks.wholes_and_parts import ALL_DEATHS
 from perbirth._model import gbd
 from perbirth._model.calibration import CASES_PER_BIRTH, EVENTS_OF_MEASURE, Subject, subjects
-from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS, C366
+from perbirth._model.causes import ALL_CAUSES, ALL_MATERNAL_DEATHS
 from perbirth._model.declaration import Cause, Exposed
 from perbirth._model.estimates import Estimate, Inputs
 from perbirth._model.findings import Finding, new_finding
@@ -19,7 +20,6 @@ from perbirth._transform.calibration import FittedFigure, Totals, factor_of, fac
 from perbirth._transform.evaluate import Arrays
 
 Draws = Mapping[Series, Floats]
-_ALL_DEATHS = Series(gbd.DEATHS, C366)
 _LARGEST_LIKELY_FACTOR = 10
 
 
@@ -40,15 +40,15 @@ def scaled_draws(
             factor = factor_of(fits, cause, "deaths" if series.measure == gbd.DEATHS else "cases")
             if factor != 1:
                 scaled[series] = factor * draws[series]
-    if _ALL_DEATHS in draws and any(fit.target.measure != CASES_PER_BIRTH for fit in fits):
-        scaled[_ALL_DEATHS] = _following_parts(draws, scaled, factor_of_other_deaths(fits))
+    if ALL_DEATHS in draws and any(fit.target.measure != CASES_PER_BIRTH for fit in fits):
+        scaled[ALL_DEATHS] = _following_parts(draws, scaled, factor_of_other_deaths(fits))
     return scaled
 
 
 def _following_parts(draws: Draws, scaled: Draws, factor_of_unbuilt: float) -> Floats:
     """Return all maternal deaths, moved in each cell by as much as the sum of their parts."""
-    parts = [series for series in draws if series.measure == gbd.DEATHS and series != _ALL_DEATHS]
-    total = draws[_ALL_DEATHS]
+    parts = [series for series in draws if series.measure == gbd.DEATHS and series != ALL_DEATHS]
+    total = draws[ALL_DEATHS]
     before = sum(draws[series] for series in parts)
     after = sum(scaled.get(series, draws[series]) for series in parts)
     unbuilt = np.maximum(0, total - before)

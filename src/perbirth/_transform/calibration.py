@@ -207,10 +207,8 @@ def _require_cases_for_deaths(
 ) -> None:
     """Raise where the figures give a cause more deaths than it has cases who can die."""
     for cause in _with_deaths(causes):
-        death_factor, case_factor = (
-            factor_of(fits, cause, "deaths"),
-            factor_of(fits, cause, "cases"),
-        )
+        death_factor = factor_of(fits, cause, "deaths")
+        case_factor = factor_of(fits, cause, "cases")
         if death_factor <= case_factor:
             continue
         deaths = death_factor * totals.events(Subject(cause), "deaths")

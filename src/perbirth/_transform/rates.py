@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from perbirth._arrays import Floats
+from perbirth._checks.wholes_and_parts import ALL_DEATHS
 from perbirth._model import gbd, needs
 from perbirth._model.causes import (
-    C366,
     OTHER_DIRECT_CORE,
     OTHER_DIRECT_WHOLE,
     S180,
@@ -22,7 +22,6 @@ from perbirth._text import fold
 from perbirth._transform import sampling
 from perbirth._transform.sampling import Sampler
 
-_ALL_DEATHS = Series(DEATHS, C366)
 # The subcauses add up to all deaths if they are within this share, as in GBD 2016's rounded files.
 _SUM_TOLERANCE = 0.001
 _STANDARD_ERRORS = 4  # allowed besides, where some subcauses are given as draws
@@ -52,7 +51,7 @@ class _LocationScores:
         return self._sampler.cause_scores(quantity, self._place, correlation, older=series.older)
 
     def _age_correlation(self, series: Series) -> float:
-        if series == _ALL_DEATHS:
+        if series == ALL_DEATHS:
             return self._sampler.shared_death_correlation
         if series.measure == DEATHS:
             return self._sampler.subcause_death_correlation
@@ -101,7 +100,7 @@ class SeriesDraws:
             return _draws_or_mean(estimate, year)
         summary = estimate.values[year]
         draws = self._sample(series, year, summary)
-        if series == _ALL_DEATHS:
+        if series == ALL_DEATHS:
             return self._sum_of_subcauses(year, total=summary[:, 0], otherwise=draws)
         return draws
 
@@ -139,8 +138,8 @@ class SeriesDraws:
     def _correlated_scores(self, series: Series, year: int, summary: Floats) -> Floats:
         """Return the scores of a series. YLDs follow their cases, and a subcause all deaths."""
         scores = self._scores[series]
-        if series.measure == DEATHS and series != _ALL_DEATHS:
-            return sampling.blend(self._scores[_ALL_DEATHS], scores, self._shared_weight(year))
+        if series.measure == DEATHS and series != ALL_DEATHS:
+            return sampling.blend(self._scores[ALL_DEATHS], scores, self._shared_weight(year))
         if series.measure == YLDS and not series.older:
             cases = Series(INCIDENCE, series.entity)
             case_summary = self._summary(cases, year)
@@ -157,7 +156,7 @@ class SeriesDraws:
 
     def _subcause_correlation(self, year: int) -> Floats:
         """Return the correlation between subcauses: fitted if all have intervals, else usual."""
-        total = self._summary(_ALL_DEATHS, year)
+        total = self._summary(ALL_DEATHS, year)
         parts = [self._summary(series, year) for series in self._subcauses]
         if total is None or any(part is None for part in parts):
             return np.array(sampling.USUAL_SUBCAUSE_CORRELATION)

@@ -6,7 +6,7 @@ import numpy as np
 
 from perbirth._artifact.opened import OpenedArtifact
 from perbirth._model.causes import ALL_CAUSES
-from perbirth._model.findings import FindingLine, summarize
+from perbirth._model.findings import LOSS_KINDS, FindingLine, summarize
 from perbirth._text import share_in_words
 from perbirth._transform.graph import Measures
 from perbirth._transform.loss_wording import EVENTS_OF
@@ -28,14 +28,12 @@ def warnings_of_build(artifact: OpenedArtifact) -> list[Problem]:
     lost_by_key[None] = burden.lost_to_cap
     doubts, losses = [], []
     for line in summarize(artifact.findings, "warning", len(artifact.contents.draws)):
-        is_loss = line.kind in ("clipped", "zero_denominator", "cfr_sum_above_one")
+        is_loss = line.kind in LOSS_KINDS
         problem = Problem(
             verdict="warning",
             check="exact" if is_loss else "plausible",
             message=f"{line.text}.",
             key=line.key,
-            topic=line.topic,
-            size=line.size,
         )
         if is_loss:
             lost = lost_by_key.get(line.key, {})

@@ -124,7 +124,6 @@ class ExactCheck:
                 causes=(cause.name,),
                 measures=_with_ylls([measure]),
                 topic=("unexplained", *row),
-                size=float(np.abs(gap[cell]) / max(in_gbd[cell], in_graph[cell])),
             )
 
     def _of_patches(self, cause: Cause) -> Iterator[KnownGap]:
@@ -197,8 +196,7 @@ class ExactCheck:
         if not gaps:
             return None
         measures = dict.fromkeys(measure for _, measure in gaps)
-        amounts = [self._amount(gaps, measure) for measure in measures]
-        words = "; ".join(words for words, _ in amounts)
+        words = "; ".join(self._amount(gaps, measure) for measure in measures)
         where = _where(np.logical_or.reduce(list(cells.values())))
         rows = marked_rows(self._artifact, gaps)
         return Problem(
@@ -208,8 +206,6 @@ class ExactCheck:
             key=key,
             causes=tuple(dict.fromkeys(cause for cause, _ in rows)),
             measures=_with_ylls([measure for _, measure in rows]),
-            topic=(title, reason),
-            size=max(share for _, share in amounts),
         )
 
     def _cells_beyond(self, gaps: Measures, tolerance: float) -> dict[tuple[str, str], Mask]:
@@ -217,20 +213,19 @@ class ExactCheck:
         by_row = {row: _matters(gap, self._gbd[row], tolerance) for row, gap in gaps.items()}
         return {row: cells for row, cells in by_row.items() if cells.any()}
 
-    def _amount(self, gaps: Measures, measure: str) -> tuple[str, float]:
-        """Return one measure's gap in words, and as a share of GBD's number."""
+    def _amount(self, gaps: Measures, measure: str) -> str:
+        """Return one measure's gap in words, as a number and as a share of GBD's number."""
         rows = [row for row in gaps if row[1] == measure]
         number_a_year = self._artifact.number_a_year
         by_draw = sum(number_a_year(gaps[row]) for row in rows) + np.zeros(1)
         mean = float(by_draw.mean())
         in_gbd = sum(float(number_a_year(self._gbd[row]).mean()) for row in rows)
         words = f"{figure(abs(mean))} {MEASURES[measure]} a year {_side(mean)}"
-        share = abs(mean) / in_gbd if in_gbd else 1.0
-        details = [f"{share_in_words(share)} of GBD's"] if in_gbd else []
+        details = [f"{share_in_words(abs(mean) / in_gbd)} of GBD's"] if in_gbd else []
         if len(by_draw) > 1:
             largest = float(by_draw[np.abs(by_draw).argmax()])
             details.append(f"{figure(abs(largest))} {_side(largest)} in the worst draw")
-        return f"{words} ({'; '.join(details)})" if details else words, share
+        return f"{words} ({'; '.join(details)})" if details else words
 
 
 def _side(shortfall: float) -> str:

@@ -29,8 +29,6 @@ def check_series(artifact: OpenedArtifact) -> Iterator[Problem]:
                 check="plausible",
                 message=f"{note.kind}: {note.message} ({spans(inputs.years_of(note))}).",
                 key=key,
-                topic=(note.kind, key, note.topic or note.message),
-                size=note.size or 0.0,
             )
 
 

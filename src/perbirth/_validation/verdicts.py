@@ -43,9 +43,9 @@ class Problem:
     key: str | None = None
     causes: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
-    # The rest is for perbirth's own use: the fields of its ``Message``, and its few words.
+    # The rest is for perbirth's own use. A merge tells failures with the same topic together, and
+    # the list of many artifacts has the brief words.
     topic: Hashable = field(default=None, kw_only=True, compare=False, repr=False)
-    size: float = field(default=0.0, kw_only=True, compare=False, repr=False)
     brief: str | None = field(default=None, kw_only=True, compare=False, repr=False)
 
 
